@@ -1,0 +1,3 @@
+//! The `volley` command.
+
+fn main() {}

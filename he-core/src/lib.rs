@@ -1,0 +1,1 @@
+//! CKKS homomorphic encryption and the Volley Revolver matrix encoding.

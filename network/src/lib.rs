@@ -1,0 +1,5 @@
+//! From a trained network to its encrypted evaluation: import, plan, keys and stages.
+
+mod model;
+
+pub use model::{Model, OutputFunction, Shape};
