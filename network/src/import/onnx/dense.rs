@@ -1,0 +1,73 @@
+//! Gemm and MatMul, with the weights permuted to undo any rearrangement before them.
+
+use super::flow::Flow;
+use super::node::{Node, Traced, Value, malformed};
+use super::tensor::broadcast;
+use super::trace::Tracer;
+use crate::model::{Dense, Layer};
+
+pub(super) fn gemm(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
+    let mut flow = node.flow()?.clone();
+    if flow.dims.len() != 2 || node.constant(1)?.dims.len() != 2 {
+        return Err(malformed("its inputs are not matrices"));
+    }
+    if node.flag("transA")? {
+        node.budget.spend(&flow.dims)?;
+        flow = flow.transposed(&[1, 0])?;
+    }
+    let (mut dense, dims) = product(tracer, node, &flow, node.flag("transB")?)?;
+    let (alpha, beta) = (node.float("alpha")?.unwrap_or(1.0), node.float("beta")?.unwrap_or(1.0));
+    dense.weights.iter_mut().for_each(|weight| *weight *= alpha);
+    if node.has_input(2) {
+        let bias = node.constant(2)?;
+        let for_one_image = [dims[0] / flow.batch(), dims[1]];
+        if broadcast(&bias.dims, &for_one_image)? != for_one_image {
+            return Err(malformed(format!("its bias has the shape {:?}", bias.dims)));
+        }
+        dense.bias = bias.spread(&for_one_image).map(|value| beta * value).collect();
+    }
+    Ok(Value::Flow(tracer.append(&flow, Layer::Dense(dense), dims)?))
+}
+
+pub(super) fn matmul(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
+    let flow = node.flow()?;
+    let (dense, dims) = product(tracer, node, flow, false)?;
+    Ok(Value::Flow(tracer.append(flow, Layer::Dense(dense), dims)?))
+}
+
+/// The layer that multiplies the last axis by the second input, and the result's axes.
+fn product(
+    tracer: &Tracer,
+    node: &Node,
+    flow: &Flow,
+    transposed: bool,
+) -> Traced<(Dense, Vec<usize>)> {
+    tracer.check_current(flow)?;
+    let matrix = node.constant(1)?;
+    let (inputs, outputs) = match matrix.dims[..] {
+        [outputs, inputs] if transposed => (inputs, outputs),
+        [inputs, outputs] => (inputs, outputs),
+        [inputs] => (inputs, 1),
+        _ => return Err("its weights are not one matrix; use an ordinary dense layer".into()),
+    };
+    if flow.image_dims().last() != Some(&inputs)
+        || outputs == 0
+        || (flow.dims.len() == 1 && flow.batch() > 1)
+    {
+        let (weights, input) = (&matrix.dims, &flow.dims);
+        return Err(malformed(format!("its weights {weights:?} do not fit its input {input:?}")));
+    }
+    let (size, rows) = (flow.size(), flow.size() / inputs);
+    let mut weights = vec![0.0; node.budget.spend(&[rows, outputs, size])?];
+    for (index, row) in weights.chunks_mut(size).enumerate() {
+        let (elements, output) =
+            (&flow.order[index / outputs * inputs..][..inputs], index % outputs);
+        for (input, &element) in elements.iter().enumerate() {
+            let at = if transposed { output * inputs + input } else { input * outputs + output };
+            row[element] = matrix.values[at];
+        }
+    }
+    let mut dims = flow.dims[..flow.dims.len() - 1].to_vec();
+    dims.extend((matrix.dims.len() == 2).then_some(outputs));
+    Ok((Dense { weights, bias: vec![0.0; rows * outputs] }, dims))
+}
