@@ -51,12 +51,12 @@ pub(super) fn percent(part: usize, whole: usize) -> String {
     }
 }
 
-/// Two significant digits.
+/// At most two significant digits.
 pub(super) fn small_number(value: f64) -> String {
-    match value {
-        0.0 => "0".to_owned(),
-        1e-6..10.0 => format!("{value:.*}", (1.0 - value.log10().floor()) as usize),
-        _ => format!("{value:.1e}"),
+    let scientific = format!("{value:.1e}");
+    match scientific.parse::<f64>() {
+        Ok(rounded @ (0.0 | 1e-6..1e6)) => rounded.to_string(),
+        _ => scientific,
     }
 }
 

@@ -88,7 +88,7 @@ impl Report<'_> {
         }
         if let Some(precision) = precision {
             let agreed = count - precision.disagreements.len();
-            let detail = of_all(agreed) + " as without encryption";
+            let detail = of_all(agreed) + " as unencrypted";
             tiles.push(("Agreement", percent(agreed, count), detail));
             let largest = html::small_number(precision.largest_error());
             tiles.push(("Largest score error", largest, "against the plain model".to_owned()));
