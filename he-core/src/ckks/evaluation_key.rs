@@ -1,0 +1,78 @@
+//! Keys that relinearize or rotate, and the stored form that they share with the public key.
+
+use super::ciphertext::{split, take};
+use super::context::{Basis, Tag};
+use super::sampling::{Seed, uniform};
+use crate::parameters::Switch;
+use crate::ring::{Automorphism, Limb, Ring};
+use crate::{Context, Error, Result};
+use rayon::prelude::*;
+
+/// Ring-LWE samples, as `limbs[place][digit] = [body, mask]`. The masks are stored as their seed.
+pub(super) struct Samples {
+    pub seed: Seed,
+    pub basis: Basis,
+    pub limbs: Vec<Vec<[Limb; 2]>>,
+}
+
+impl Samples {
+    pub fn to_bytes(&self, ring: &Ring) -> Vec<u8> {
+        let mut bytes = self.seed.to_vec();
+        for (place, digits) in self.limbs.iter().enumerate() {
+            let prime = &ring.primes[self.basis.index(place)];
+            digits.iter().for_each(|[body, _]| prime.pack(body, &mut bytes));
+        }
+        bytes
+    }
+
+    pub fn from_bytes(ring: &Ring, basis: Basis, digits: usize, mut bytes: &[u8]) -> Result<Self> {
+        let seed = take(&mut bytes)?;
+        let prime = |place| &ring.primes[basis.index(place)];
+        let pieces =
+            split(bytes, (0..basis.size()).map(|place| digits * prime(place).packed_length()))?;
+        let limbs = pieces.into_par_iter().enumerate().map(|(place, mut piece)| {
+            let prime = prime(place);
+            (0..digits)
+                .map(|digit| Ok([prime.unpack(&mut piece)?, uniform(seed, digit, place, prime)]))
+                .collect()
+        });
+        Ok(Self { seed, basis, limbs: limbs.collect::<Result<_>>()? })
+    }
+}
+
+/// A public key for one rotation, or for relinearization, at one level.
+pub struct EvaluationKey {
+    pub(super) switch: Switch,
+    pub(super) steps: isize,
+    pub(super) samples: Samples,
+    pub(super) automorphism: Automorphism,
+    pub(super) tag: Tag,
+}
+
+impl EvaluationKey {
+    pub(super) fn new(context: &Context, switch: &Switch, steps: isize, samples: Samples) -> Self {
+        let automorphism = Automorphism::new(context.ring(), steps);
+        Self { switch: switch.clone(), steps, samples, automorphism, tag: context.tag() }
+    }
+
+    /// Its seed and its bit-packed residues.
+    pub fn to_bytes(&self, context: &Context) -> Result<Vec<u8>> {
+        context.accept(self.tag)?;
+        Ok(self.samples.to_bytes(context.ring()))
+    }
+
+    /// Reads the key that stands at `index` in the order of
+    /// [`SecretKey::evaluation_keys`](crate::SecretKey::evaluation_keys).
+    pub fn from_bytes(context: &Context, index: usize, bytes: &[u8]) -> Result<Self> {
+        let listed = context.parameters().keys().nth(index);
+        let (switch, steps) =
+            listed.ok_or_else(|| Error::Malformed("there are too many keys".into()))?;
+        let samples = Samples::from_bytes(
+            context.ring(),
+            context.basis(switch),
+            switch.digit_count(),
+            bytes,
+        )?;
+        Ok(Self::new(context, switch, steps, samples))
+    }
+}

@@ -1,0 +1,196 @@
+//! The back end on ciphertexts. Nothing here can reach a secret key.
+
+use super::ciphertext::{Ciphertext, Polynomials};
+use super::context::Basis;
+use super::key_switch::{self, Target};
+use crate::backend::Standing;
+use crate::ring::Limb;
+use crate::usage::{Operand, RELINEARIZE, Site};
+use crate::{Backend, Chain, Context, Error, EvaluationKey, Leveled, Pairs, Result};
+use rayon::prelude::*;
+
+/// Computes on ciphertexts with public evaluation keys, on all of rayon's threads.
+pub struct Evaluator {
+    context: Context,
+    keys: Vec<EvaluationKey>,
+}
+
+/// For each sum, the limbs of the factors of each of its products.
+type Factors<'a, const LEFT: usize> = Vec<Vec<(&'a Polynomials<LEFT>, &'a Polynomials<2>)>>;
+
+impl Evaluator {
+    /// Takes all keys that the parameters list, in order.
+    pub fn new(context: &Context, keys: Vec<EvaluationKey>) -> Result<Self> {
+        keys.iter().try_for_each(|key| context.accept(key.tag))?;
+        if !context.parameters().keys().eq(keys.iter().map(|key| (&key.switch, key.steps))) {
+            return Err(Error::Operand("these are not the keys that the parameters list".into()));
+        }
+        Ok(Self::with_listed_keys(context, keys))
+    }
+
+    pub(super) fn with_listed_keys(context: &Context, keys: Vec<EvaluationKey>) -> Self {
+        Self { context: context.clone(), keys }
+    }
+
+    fn key(&self, operand: Operand, level: usize, steps: isize) -> Result<&EvaluationKey> {
+        Ok(&self.keys[self.context.parameters().find_key(Site { operand, level }, steps)?])
+    }
+
+    /// The keys for those of `steps` that move anything.
+    fn rotation_keys(&self, x: &Ciphertext, steps: &[isize]) -> Result<Vec<&EvaluationKey>> {
+        self.context.accept(x.0.tag)?;
+        let moving = steps.iter().map(|&steps| self.chain().normalized(steps)).filter(|&s| s != 0);
+        moving.map(|steps| self.key(Operand::Ciphertext, x.level(), steps)).collect()
+    }
+
+    fn standing_of_sum<const PARTS: usize>(
+        &self,
+        terms: &[&Polynomials<PARTS>],
+    ) -> Result<Standing> {
+        terms.iter().try_for_each(|term| self.context.accept(term.tag))?;
+        Standing::of_sum(terms.iter().map(|term| term.standing))
+    }
+
+    fn add_up<const PARTS: usize>(
+        &self,
+        terms: &[&Polynomials<PARTS>],
+    ) -> Result<Polynomials<PARTS>> {
+        let standing = self.standing_of_sum(terms)?;
+        if let [only] = terms {
+            return Ok((*only).clone());
+        }
+        let primes = self.context.ring().primes[..self.chain().limbs(standing.level)].par_iter();
+        let limbs = primes.enumerate().map(|(index, prime)| {
+            std::array::from_fn(|part| {
+                prime.add(&terms.iter().map(|term| term.at(index)[part]).collect::<Vec<_>>())
+            })
+        });
+        Ok(Polynomials::new(&self.context, standing, limbs.collect()))
+    }
+
+    /// Sums of products of ciphertexts with masks (one part) or ciphertexts (two).
+    fn sums_of_products<const LEFT: usize, const PARTS: usize>(
+        &self,
+        sums: Factors<'_, LEFT>,
+    ) -> Result<Vec<Polynomials<PARTS>>> {
+        let mut standings = Vec::new();
+        for pairs in &sums {
+            pairs
+                .iter()
+                .flat_map(|(a, b)| [a.tag, b.tag])
+                .try_for_each(|tag| self.context.accept(tag))?;
+            standings
+                .push(Standing::of_sum(pairs.iter().map(|(a, b)| a.standing.times(b.standing)))?);
+        }
+        let level = standings.iter().map(|standing| standing.level).min().unwrap_or(0);
+        let primes = self.context.ring().primes[..self.chain().limbs(level)].par_iter();
+        let by_prime = primes.enumerate().map(|(index, prime)| {
+            let factors = sums.iter().map(|pairs| {
+                pairs.iter().flat_map(|(a, b)| a.at(index).into_iter().chain(b.at(index))).collect()
+            });
+            prime.sums_of_products::<PARTS>(&factors.collect::<Vec<_>>()).into_iter()
+        });
+        let mut by_prime: Vec<_> = by_prime.collect();
+        let results = standings.into_iter().map(|standing| {
+            let limbs = by_prime.iter_mut().filter_map(Iterator::next).collect();
+            Polynomials::new(&self.context, Standing { level, ..standing }, limbs)
+        });
+        Ok(results.collect())
+    }
+
+    fn rescale(&self, x: Polynomials<2>) -> Result<Ciphertext> {
+        let standing = x.standing.rescaled(self.chain())?;
+        let fill = |target: &mut Target<'_, 2>| {
+            let [body, mask] = x.at(target.place);
+            target.add(&[], [&[body], &[mask]]);
+        };
+        let basis = Basis::without_special(x.limbs.len());
+        let limbs = key_switch::divide(self.context.ring(), basis, true, fill, |limb| limb);
+        Ok(Ciphertext(Polynomials::new(&self.context, standing, limbs)))
+    }
+}
+
+impl Backend for Evaluator {
+    type Ciphertext = Ciphertext;
+    type Product = Polynomials<3>;
+    type Mask = Polynomials<1>;
+
+    fn chain(&self) -> &Chain {
+        self.context.chain()
+    }
+
+    fn sum(&self, terms: &[&Ciphertext]) -> Result<Ciphertext> {
+        self.add_up(&terms.iter().map(|term| &term.0).collect::<Vec<_>>()).map(Ciphertext)
+    }
+
+    fn rotations(&self, x: &Ciphertext, steps: &[isize]) -> Result<Vec<Ciphertext>> {
+        let keys = self.rotation_keys(x, steps)?;
+        let mut rotated = key_switch::rotations(&self.context, &x.0, &keys).into_iter();
+        let each = steps.iter().filter_map(|&steps| match self.chain().normalized(steps) {
+            0 => Some(x.clone()),
+            _ => rotated.next().map(Ciphertext),
+        });
+        Ok(each.collect())
+    }
+
+    fn rotation_sum(&self, x: &Ciphertext, steps: &[isize]) -> Result<Ciphertext> {
+        let keys = self.rotation_keys(x, steps)?;
+        if keys.len() <= 1 {
+            return self.sum(&self.rotations(x, steps)?.iter().collect::<Vec<_>>());
+        }
+        Ok(Ciphertext(key_switch::rotation_sum(
+            &self.context,
+            &x.0,
+            &keys,
+            steps.len() - keys.len(),
+        )))
+    }
+
+    fn products(&self, sums: &[Pairs<'_, Ciphertext>]) -> Result<Vec<Polynomials<3>>> {
+        let factors = sums.iter().map(|pairs| pairs.iter().map(|(a, b)| (&a.0, &b.0)).collect());
+        self.sums_of_products(factors.collect())
+    }
+
+    fn add_products(&self, left: Polynomials<3>, right: &Polynomials<3>) -> Result<Polynomials<3>> {
+        self.add_up(&[&left, right])
+    }
+
+    fn finish(&self, mut products: Vec<Polynomials<3>>, steps: isize) -> Result<Ciphertext> {
+        let (ring, steps) = (self.context.ring(), self.chain().normalized(steps));
+        let all: Vec<_> = products.iter().collect();
+        let standing = self.standing_of_sum(&all)?;
+        let rescaled = standing.rescaled(self.chain())?;
+        let relinearize = self.key(Operand::Product, standing.level, RELINEARIZE)?;
+        if steps == 0 {
+            products = vec![self.add_up(&all)?];
+        }
+        products
+            .iter_mut()
+            .for_each(|product| product.limbs.truncate(self.chain().limbs(standing.level)));
+        let mut carried: Vec<[Limb; 2]> = Vec::new();
+        for product in products.drain(1..).rev() {
+            let rotate = self.key(Operand::Product, standing.level, steps)?;
+            carried = key_switch::giant_step(ring, &carried, &product, relinearize, rotate);
+        }
+        let limbs = key_switch::relinearize_and_rescale(ring, &carried, &products[0], relinearize);
+        Ok(Ciphertext(Polynomials::new(&self.context, rescaled, limbs)))
+    }
+
+    fn mask(&self, values: &[f64], level: usize, scale: f64) -> Result<Polynomials<1>> {
+        let standing = self.chain().admit(values, level, scale)?;
+        let message = self.context.encoder().encode(values, scale);
+        let primes = self.context.ring().primes[..self.chain().limbs(level)].par_iter();
+        let limbs = primes.map(|prime| [message.polynomial(prime, None)]);
+        Ok(Polynomials::new(&self.context, standing, limbs.collect()))
+    }
+
+    fn masked_sums(
+        &self,
+        sums: &[Pairs<'_, Ciphertext, Polynomials<1>>],
+    ) -> Result<Vec<Ciphertext>> {
+        let factors =
+            sums.iter().map(|pairs| pairs.iter().map(|&(x, mask)| (mask, &x.0)).collect());
+        let sums: Vec<Polynomials<2>> = self.sums_of_products(factors.collect())?;
+        sums.into_par_iter().map(|sum| self.rescale(sum)).collect()
+    }
+}

@@ -1,0 +1,20 @@
+//! Full-RNS CKKS with hybrid key switching.
+
+mod ciphertext;
+mod context;
+mod encoder;
+mod evaluation_key;
+mod evaluator;
+mod key_switch;
+mod public_key;
+mod sampling;
+mod secret_key;
+#[cfg(test)]
+mod tests;
+
+pub use ciphertext::Ciphertext;
+pub use context::Context;
+pub use evaluation_key::EvaluationKey;
+pub use evaluator::Evaluator;
+pub use public_key::PublicKey;
+pub use secret_key::SecretKey;

@@ -1,0 +1,195 @@
+//! A chain with the special primes and keys of one circuit, held to 128-bit security.
+
+use crate::chain::{check_primes, secure_modulus_bits};
+use crate::ring::modulus::{MAX_PRIME_BITS, primes_below};
+use crate::usage::{Operand, RELINEARIZE, Site, SiteUsage};
+use crate::{Chain, Error, Result, Usage};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// By how many bits the divisor of a key switch exceeds its digits. At two, the key's noise
+/// equals the rounding's; the rest pays for sums over digits and rotations.
+const NOISE_MARGIN_BITS: f64 = 4.0;
+
+/// Everything public that keys are made from.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Parameters {
+    chain: Chain,
+    special_primes: Vec<u64>,
+    switches: Vec<Switch>,
+}
+
+/// How keys are switched at one site. Each level has its own split, and its own keys.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Switch {
+    pub site: Site,
+    /// How many of the special primes it uses.
+    pub special: usize,
+    /// How many primes of the chain each digit takes, from the first on.
+    digits: Vec<usize>,
+    /// The steps of each key.
+    pub keys: Vec<isize>,
+}
+
+impl Switch {
+    pub fn digits(&self) -> impl Iterator<Item = Range<usize>> {
+        self.digits.iter().scan(0, |end, &size| {
+            *end += size;
+            Some(*end - size..*end)
+        })
+    }
+
+    pub fn digit_count(&self) -> usize {
+        self.digits.len()
+    }
+
+    /// The fewest digits that `special` primes allow, if any do.
+    fn with_special(chain: &Chain, site: Site, usage: &SiteUsage, special: usize) -> Option<Self> {
+        let primes = chain.primes_at(site.level);
+        let rescale =
+            if site.operand == Operand::Product { bits(&primes[primes.len() - 1..]) } else { 0.0 };
+        let allowed = (special as u32 * MAX_PRIME_BITS) as f64 + rescale - NOISE_MARGIN_BITS;
+        let (mut digits, mut rest) = (Vec::new(), primes);
+        while !rest.is_empty() {
+            let size =
+                (1..=rest.len()).take_while(|&size| bits(&rest[..size]) <= allowed).last()?;
+            digits.push(size);
+            rest = &rest[size..];
+        }
+        Some(Self { site, special, digits, keys: usage.keys.keys().copied().collect() })
+    }
+
+    /// The work at this site, in transforms of one limb.
+    fn cost(&self, usage: &SiteUsage) -> f64 {
+        // Measured against a transform: one term of a base conversion; one limb of a key,
+        // which comes from memory.
+        const TERM: f64 = 0.05;
+        const KEY_LIMB: f64 = 0.16;
+        let (limbs, special) = (self.digits.iter().sum::<usize>() as f64, self.special as f64);
+        let converted = |from: f64, to: f64| from + to * (1.0 + TERM * (from + 3.0));
+        let raise = |&size: &usize| converted(size as f64, limbs + special - size as f64);
+        let key = 2.0 * (limbs + special) * self.digits.len() as f64 * KEY_LIMB;
+        usage.raised as f64 * self.digits.iter().map(raise).sum::<f64>()
+            + usage.lowered as f64 * converted(special, limbs)
+            + usage.keys.values().sum::<usize>() as f64 * key
+    }
+}
+
+fn bits(primes: &[u64]) -> f64 {
+    primes.iter().map(|&prime| (prime as f64).log2()).sum()
+}
+
+impl Parameters {
+    /// The fastest secure parameters for the circuit whose dry run on `chain` gave `usage`.
+    pub fn new(chain: Chain, usage: &Usage) -> Result<Self> {
+        chain.validate()?;
+        let spare = f64::from(secure_modulus_bits(chain.slots())?) - bits(chain.primes());
+        let affordable = (spare / f64::from(MAX_PRIME_BITS)) as usize;
+        let mut switches = Vec::new();
+        for (&site, usage) in &usage.sites {
+            // Two special primes always work. If they are unaffordable, validation says so.
+            let counts = 1..=chain.limbs(site.level) + 1;
+            let mut options =
+                counts.filter_map(|special| Switch::with_special(&chain, site, usage, special));
+            let smallest = options.next();
+            let options =
+                smallest.into_iter().chain(options.filter(|option| option.special <= affordable));
+            switches.extend(options.min_by(|a, b| a.cost(usage).total_cmp(&b.cost(usage))));
+        }
+        let special = switches.iter().map(|switch| switch.special).max().unwrap_or(0);
+        let special_primes = primes_below(MAX_PRIME_BITS, chain.slots(), special, chain.primes())?;
+        let parameters = Self { chain, special_primes, switches };
+        parameters.validate()?;
+        Ok(parameters)
+    }
+
+    /// The slots, levels and scale.
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The size in bits of the whole modulus, special primes included: what security depends on.
+    pub fn log_qp(&self) -> u32 {
+        (bits(self.chain.primes()) + bits(&self.special_primes)).ceil() as u32
+    }
+
+    /// The number of evaluation keys.
+    pub fn key_count(&self) -> usize {
+        self.switches.iter().map(|switch| switch.keys.len()).sum()
+    }
+
+    /// The size of all evaluation keys when stored.
+    pub fn stored_key_bytes(&self) -> usize {
+        self.sum_over_digits(|switch| {
+            self.chain.packed_bytes(self.chain.primes_at(switch.site.level))
+                + self.chain.packed_bytes(&self.special_primes[..switch.special])
+        })
+    }
+
+    /// The memory that all evaluation keys take.
+    pub fn resident_key_bytes(&self) -> usize {
+        let limb = self.chain.slots() * size_of::<u64>();
+        self.sum_over_digits(|switch| {
+            2 * limb * (self.chain.limbs(switch.site.level) + switch.special)
+        })
+    }
+
+    /// Checks parameters that were read, not built. [`Context`](crate::Context) always does.
+    pub fn validate(&self) -> Result<()> {
+        self.chain.validate()?;
+        let (ring_dimension, bits) = (self.chain.slots(), self.log_qp());
+        let allowed = secure_modulus_bits(ring_dimension)?;
+        if bits > allowed {
+            return Err(Error::Insecure { bits, allowed, ring_dimension });
+        }
+        check_primes(&self.all_primes(), ring_dimension)?;
+        let is_sound = |switch: &Switch| {
+            let limbs = self.chain.limbs(switch.site.level);
+            switch.site.level <= self.chain.depth()
+                && (1..=self.special_primes.len()).contains(&switch.special)
+                && switch.digits.iter().all(|size| (1..=limbs).contains(size))
+                && switch.digits.iter().sum::<usize>() == limbs
+                && switch.keys.iter().all(|&steps| self.chain.normalized(steps) == steps)
+        };
+        match self.switches.iter().find(|switch| !is_sound(switch)) {
+            Some(switch) => Err(Error::Parameters(format!(
+                "the keys of level {} do not fit the chain",
+                switch.site.level
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// Checks that there is a key for everything that `usage` did.
+    pub fn covers(&self, usage: &Usage) -> Result<()> {
+        let mut needed = usage
+            .sites
+            .iter()
+            .flat_map(|(site, at)| at.keys.keys().map(move |steps| (site, steps)));
+        needed.try_for_each(|(&site, &steps)| self.find_key(site, steps).map(drop))
+    }
+
+    pub(crate) fn all_primes(&self) -> Vec<u64> {
+        [self.chain.primes(), &self.special_primes].concat()
+    }
+
+    /// Every key, in the order that numbers them.
+    pub(crate) fn keys(&self) -> impl Iterator<Item = (&Switch, isize)> {
+        self.switches
+            .iter()
+            .flat_map(|switch| switch.keys.iter().map(move |&steps| (switch, steps)))
+    }
+
+    pub(crate) fn find_key(&self, site: Site, steps: isize) -> Result<usize> {
+        self.keys().position(|key| key.0.site == site && key.1 == steps).ok_or_else(|| {
+            Error::MissingKey(match steps {
+                RELINEARIZE => format!("a product at level {}", site.level),
+                _ => format!("a rotation by {steps} at level {}", site.level),
+            })
+        })
+    }
+
+    fn sum_over_digits(&self, digit_bytes: impl Fn(&Switch) -> usize) -> usize {
+        self.keys().map(|(switch, _)| switch.digits.len() * digit_bytes(switch)).sum()
+    }
+}

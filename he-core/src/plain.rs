@@ -1,0 +1,247 @@
+//! The back end without encryption: exact tests, dry runs and estimates of noise.
+
+use crate::backend::Standing;
+use crate::usage::{Operand, RELINEARIZE, Site};
+use crate::{Backend, Chain, Leveled, Pairs, Result, Usage};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// Evaluates on `f64` slots, refuses what CKKS would refuse, and counts what it does.
+#[derive(Debug)]
+pub struct Plain {
+    chain: Chain,
+    mode: Mode,
+    usage: Mutex<Usage>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Mode {
+    Exact,
+    Noisy,
+    Dry,
+}
+
+/// The slots of a [`Plain`] back end, with the level and scale that a ciphertext would have.
+#[derive(Clone)]
+pub struct Slots {
+    values: Arc<Vec<f64>>,
+    standing: Standing,
+}
+
+impl Slots {
+    /// The values. A dry run has none.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    fn new(values: Vec<f64>, standing: Standing) -> Self {
+        Self { values: Arc::new(values), standing }
+    }
+}
+
+impl Leveled for Slots {
+    fn level(&self) -> usize {
+        self.standing.level
+    }
+
+    fn scale(&self) -> f64 {
+        self.standing.scale
+    }
+
+    fn lowered(&self, level: usize) -> Self {
+        let standing = Standing { level: level.min(self.level()), ..self.standing };
+        Self { values: self.values.clone(), standing }
+    }
+
+    fn with_scale(self, scale: f64) -> Self {
+        let values = self.values.iter().map(|value| value * (self.scale() / scale)).collect();
+        Self::new(values, Standing { scale, ..self.standing })
+    }
+}
+
+impl Plain {
+    /// The noise of a public-key encryption, in units of the noise of one rescaling.
+    pub const FRESH_NOISE: f64 = 16.0;
+
+    /// Computes exactly.
+    pub fn new(chain: Chain) -> Self {
+        Self { chain, mode: Mode::Exact, usage: Mutex::default() }
+    }
+
+    /// Adds as much noise as CKKS would, the same on every run.
+    pub fn noisy(chain: Chain) -> Self {
+        Self { mode: Mode::Noisy, ..Self::new(chain) }
+    }
+
+    /// Computes no values: only levels, scales and counts.
+    pub fn dry(chain: Chain) -> Self {
+        Self { mode: Mode::Dry, ..Self::new(chain) }
+    }
+
+    /// What has been done so far.
+    pub fn usage(&self) -> Usage {
+        self.tally().clone()
+    }
+
+    /// Stands in for the encryption of `values`, padded with zeros, at the top of the chain.
+    pub fn encrypt(&self, values: &[f64]) -> Result<Slots> {
+        self.encrypt_at(values, self.chain.depth(), self.chain.scale(), Self::FRESH_NOISE)
+    }
+
+    /// Stands in for a ciphertext that holds `noise` times the noise of one rescaling.
+    pub fn encrypt_at(
+        &self,
+        values: &[f64],
+        level: usize,
+        scale: f64,
+        noise: f64,
+    ) -> Result<Slots> {
+        let standing = self.chain.admit(values, level, scale)?;
+        let mut slots = self.zeros();
+        add_into(&mut slots, values);
+        Ok(self.disturbed(slots, standing, noise))
+    }
+
+    fn tally(&self) -> MutexGuard<'_, Usage> {
+        self.usage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn zeros(&self) -> Vec<f64> {
+        vec![0.0; if self.mode == Mode::Dry { 0 } else { self.chain.slots() }]
+    }
+
+    /// Rounding leaves a variance of 1/12 in each coefficient, decryption multiplies it by a
+    /// ternary secret, and a slot sums all coefficients twice.
+    fn disturbed(&self, mut values: Vec<f64>, standing: Standing, noise: f64) -> Slots {
+        if self.mode == Mode::Noisy && noise > 0.0 {
+            let deviation = noise * 2.0 * self.chain.slots() as f64 / 18f64.sqrt() / standing.scale;
+            let step = deviation * 3f64.sqrt() / 2f64.powi(31);
+            // Seeded by the values, so that the order in which threads arrive changes nothing.
+            let mut state = values
+                .iter()
+                .fold(1u64, |hash, value| hash.rotate_left(7).wrapping_add(value.to_bits()));
+            for value in &mut values {
+                state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+                *value += step * f64::from((state >> 32) as i32);
+            }
+        }
+        Slots::new(values, standing)
+    }
+
+    fn add_rotated(&self, sum: &mut [f64], values: &[f64], steps: isize) {
+        if !values.is_empty() {
+            let (wrapped, first) =
+                values.split_at(steps.rem_euclid(values.len() as isize) as usize);
+            add_into(sum, first);
+            add_into(&mut sum[first.len()..], wrapped);
+        }
+    }
+
+    fn moving(&self, steps: &[isize]) -> Vec<isize> {
+        steps.iter().map(|&steps| self.chain.normalized(steps)).filter(|&s| s != 0).collect()
+    }
+
+    fn rotated_sum(&self, x: &Slots, steps: &[isize]) -> Slots {
+        let mut sum = self.zeros();
+        steps.iter().for_each(|&steps| self.add_rotated(&mut sum, &x.values, steps));
+        self.disturbed(sum, x.standing, if self.moving(steps).is_empty() { 0.0 } else { 1.1 })
+    }
+
+    /// The sums of products, all at the lowest level among them, as CKKS computes them.
+    fn sums_of_products(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
+        let all = sums.iter().flatten().map(|(a, b)| a.level().min(b.level()));
+        let level = all.min().unwrap_or(0);
+        let each = sums.iter().map(|pairs| {
+            let standing =
+                Standing::of_sum(pairs.iter().map(|(a, b)| a.standing.times(b.standing)))?;
+            let mut sum = self.zeros();
+            for (left, right) in pairs {
+                for (sum, (a, b)) in sum.iter_mut().zip(left.values.iter().zip(right.values())) {
+                    *sum += a * b;
+                }
+            }
+            self.tally().additions += pairs.len() - 1;
+            Ok(Slots::new(sum, Standing { level, ..standing }))
+        });
+        each.collect()
+    }
+}
+
+fn add_into(sum: &mut [f64], values: &[f64]) {
+    sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+}
+
+impl Backend for Plain {
+    type Ciphertext = Slots;
+    type Product = Slots;
+    type Mask = Slots;
+
+    fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    fn sum(&self, terms: &[&Slots]) -> Result<Slots> {
+        let standing = Standing::of_sum(terms.iter().map(|term| term.standing))?;
+        let mut sum = self.zeros();
+        terms.iter().for_each(|term| add_into(&mut sum, &term.values));
+        self.tally().additions += terms.len() - 1;
+        Ok(Slots::new(sum, standing))
+    }
+
+    fn rotations(&self, x: &Slots, steps: &[isize]) -> Result<Vec<Slots>> {
+        let (site, keys) =
+            (Site { operand: Operand::Ciphertext, level: x.level() }, self.moving(steps));
+        self.tally().record(site, &keys, 1, 2 * keys.len());
+        Ok(steps.iter().map(|&steps| self.rotated_sum(x, &[steps])).collect())
+    }
+
+    fn rotation_sum(&self, x: &Slots, steps: &[isize]) -> Result<Slots> {
+        Standing::of_sum(steps.iter().map(|_| x.standing))?;
+        let site = Site { operand: Operand::Ciphertext, level: x.level() };
+        self.tally().record(site, &self.moving(steps), 1, 2);
+        self.tally().additions += steps.len() - 1;
+        Ok(self.rotated_sum(x, steps))
+    }
+
+    fn products(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
+        self.tally().multiplications += sums.iter().map(Vec::len).sum::<usize>();
+        self.sums_of_products(sums)
+    }
+
+    fn add_products(&self, left: Slots, right: &Slots) -> Result<Slots> {
+        self.add(&left, right)
+    }
+
+    fn finish(&self, products: Vec<Slots>, steps: isize) -> Result<Slots> {
+        let standing = Standing::of_sum(products.iter().map(|product| product.standing))?;
+        let rescaled = standing.rescaled(&self.chain)?;
+        let mut keys = self.moving(&vec![steps; products.len() - 1]);
+        let turns = keys.len();
+        keys.extend(vec![RELINEARIZE; turns + 1]);
+        let site = Site { operand: Operand::Product, level: standing.level };
+        self.tally().record(site, &keys, keys.len(), turns + 2);
+        self.tally().additions += products.len() - 1;
+        let mut sum = self.zeros();
+        for (giant, product) in products.iter().enumerate() {
+            self.add_rotated(
+                &mut sum,
+                &product.values,
+                giant as isize * self.chain.normalized(steps),
+            );
+        }
+        Ok(self.disturbed(sum, rescaled, 1.1))
+    }
+
+    fn mask(&self, values: &[f64], level: usize, scale: f64) -> Result<Slots> {
+        // A mask is rounded, but never multiplied by the secret.
+        self.encrypt_at(values, level, scale, (0.75 / self.chain.slots() as f64).sqrt())
+    }
+
+    fn masked_sums(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
+        self.tally().plain_multiplications += sums.iter().map(Vec::len).sum::<usize>();
+        let rescaled = self.sums_of_products(sums)?.into_iter().map(|sum| {
+            let standing = sum.standing.rescaled(&self.chain)?;
+            Ok(self.disturbed(Arc::unwrap_or_clone(sum.values), standing, 1.0))
+        });
+        rescaled.collect()
+    }
+}

@@ -1,0 +1,136 @@
+//! The conjugate-invariant ring (Kim and Song, ePrint 2018/952) in residue form.
+//!
+//! An element is `a_0 + sum of a_j (X^j + X^-j)` modulo `X^2N + 1`. Its N coefficients hold N real
+//! slots, at half the cost of the usual ring. A limb holds its evaluations modulo one prime.
+
+mod automorphism;
+mod conversion;
+pub(crate) mod kernels;
+mod limb;
+pub(crate) mod modulus;
+mod packing;
+#[cfg(test)]
+mod tests;
+
+use crate::Result;
+pub(crate) use automorphism::{Automorphism, SLOT_GENERATOR};
+pub(crate) use conversion::Decomposed;
+pub(crate) use kernels::Terms;
+use kernels::{Kernels, Simd};
+pub(crate) use limb::Limb;
+use modulus::Modulus;
+use rayon::prelude::*;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+static TRANSFORMS: AtomicU64 = AtomicU64::new(0);
+static TRANSFORM_NANOSECONDS: AtomicU64 = AtomicU64::new(0);
+
+/// For benchmarks: the transforms that this process has done, and their time over all threads.
+pub fn transform_totals() -> (u64, Duration) {
+    (TRANSFORMS.load(Relaxed), Duration::from_nanos(TRANSFORM_NANOSECONDS.load(Relaxed)))
+}
+
+fn counted(transform: impl FnOnce()) {
+    let start = Instant::now();
+    transform();
+    TRANSFORMS.fetch_add(1, Relaxed);
+    TRANSFORM_NANOSECONDS.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+}
+
+pub(crate) struct Ring {
+    pub dimension: usize,
+    pub primes: Vec<Prime>,
+}
+
+/// The ring modulo one prime.
+pub(crate) struct Prime {
+    pub modulus: Modulus,
+    dimension: usize,
+    kernels: Box<dyn Kernels>,
+}
+
+impl Ring {
+    pub fn new(dimension: usize, primes: &[u64], simd: Simd) -> Result<Self> {
+        let primes = primes.par_iter().map(|&prime| {
+            let modulus = Modulus(prime);
+            Ok(Prime { modulus, dimension, kernels: kernels::kernels(simd, modulus, dimension)? })
+        });
+        Ok(Self { dimension, primes: primes.collect::<Result<_>>()? })
+    }
+}
+
+impl Prime {
+    pub fn stale(&self) -> Limb {
+        Limb::stale(self.dimension)
+    }
+
+    /// A residue as the constant of a scaled term.
+    pub fn word(&self, residue: u64) -> u64 {
+        let mut word = [residue];
+        self.kernels.encode(&mut word);
+        word[0]
+    }
+
+    /// The polynomial with these whole coefficients, each of magnitude below 2^51.
+    pub fn polynomial(&self, coefficients: &[f64]) -> Limb {
+        let mut limb = self.stale();
+        self.kernels.lift(coefficients, &mut limb);
+        counted(|| self.kernels.forward(&mut limb));
+        limb
+    }
+
+    /// The coefficients of a polynomial, as residues.
+    pub fn coefficients(&self, evaluations: &[u64]) -> Limb {
+        let mut limb = self.stale();
+        counted(|| self.kernels.inverse(evaluations, 1, &mut limb));
+        self.kernels.decode(&mut limb);
+        limb
+    }
+
+    pub fn sum<const OUTPUTS: usize>(&self, terms: Terms<'_>) -> [Limb; OUTPUTS] {
+        let mut outputs = std::array::from_fn(|_| self.stale());
+        self.sum_into(&mut outputs, terms);
+        outputs
+    }
+
+    pub fn sum_into<const OUTPUTS: usize>(&self, outputs: &mut [Limb; OUTPUTS], terms: Terms<'_>) {
+        self.kernels.sum(&mut outputs.each_mut().map(|limb| &mut limb[..]), &terms, 0);
+    }
+
+    pub fn add(&self, addends: &[&[u64]]) -> Limb {
+        let [sum] = self.sum(Terms { addends: [addends, &[], &[]], ..Terms::default() });
+        sum
+    }
+
+    pub fn scaled(&self, words: &[u64], residue: u64) -> Limb {
+        let [product] =
+            self.sum(Terms { scaled: &[(words, self.word(residue))], ..Terms::default() });
+        product
+    }
+
+    /// Several sums of products, a stretch at a time, so that shared factors stay in the cache.
+    pub fn sums_of_products<const OUTPUTS: usize>(
+        &self,
+        sums: &[Vec<&[u64]>],
+    ) -> Vec<[Limb; OUTPUTS]> {
+        const STRETCH: usize = 1024;
+        let mut results: Vec<[Limb; OUTPUTS]> =
+            sums.iter().map(|_| std::array::from_fn(|_| self.stale())).collect();
+        let length = STRETCH.min(self.dimension);
+        let mut stretches: Vec<Vec<&mut [u64]>> =
+            (0..self.dimension / length).map(|_| Vec::new()).collect();
+        for limb in results.iter_mut().flatten() {
+            stretches
+                .iter_mut()
+                .zip(limb.chunks_mut(length))
+                .for_each(|(all, part)| all.push(part));
+        }
+        stretches.par_iter_mut().enumerate().with_min_len(4).for_each(|(index, parts)| {
+            for (outputs, products) in parts.chunks_mut(OUTPUTS).zip(sums) {
+                self.kernels.sum(outputs, &Terms { products, ..Terms::default() }, index * length);
+            }
+        });
+        results
+    }
+}
