@@ -1,0 +1,37 @@
+# The runtime image needs bash, util-linux and a C library no older than the Rust image's.
+ARG RUST_IMAGE=rust:1-bookworm
+ARG RUNTIME_IMAGE=debian:bookworm-slim
+
+# The workspace without its code. It changes only with the manifests, so Docker keeps the
+# dependencies that are built from it.
+FROM ${RUST_IMAGE} AS skeleton
+COPY . /source
+RUN mkdir /skeleton && cd /source \
+ && cp --parents Cargo.toml Cargo.lock */Cargo.toml /skeleton \
+ && find . -name lib.rs -o -name main.rs -o -path '*/benches/*.rs' -o -path '*/examples/*.rs' \
+  | while read -r target; do \
+      mkdir -p "/skeleton/$(dirname "$target")" && echo 'fn main() {}' > "/skeleton/$target"; \
+    done
+
+FROM ${RUST_IMAGE} AS build
+WORKDIR /source
+COPY --from=skeleton /skeleton .
+RUN cargo build --release --locked --quiet --workspace --bins 2> log || { cat log; exit 1; }
+COPY he-core he-core
+COPY network network
+COPY queue queue
+COPY worker worker
+COPY coordinator coordinator
+# Cargo goes by modification times, and the real sources may be older than the skeleton's build.
+RUN touch */src/*.rs && cargo build --release --locked --workspace --bins
+COPY deploy deploy
+RUN install -D -t /programs target/release/volley target/release/volley-worker deploy/*
+
+FROM ${RUNTIME_IMAGE}
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /programs /usr/local/bin
+WORKDIR /work
+# A new volume takes its owner from here, so the key's volume needs no help from root.
+RUN install -d -o 10001 -g 10001 -m 700 secret
+USER 10001:10001
+CMD ["volley", "--help"]

@@ -1,0 +1,63 @@
+# Encrypts the model and the images, and queues the tasks. A new pod resumes.
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: coordinator
+spec:
+  backoffLimit: 2
+  podFailurePolicy:
+    rules:
+      # A reclaimed spot node or a drain is no failure of the pod.
+      - action: Ignore
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
+  template:
+    metadata:
+      labels: {app.kubernetes.io/component: coordinator, redis-client: "yes", mounts-files: "yes"}
+    spec:
+      restartPolicy: Never
+      # The volume `files` attaches to one node at a time.
+      affinity:
+        podAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels: {mounts-files: "yes"}
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: coordinator
+          image: volley
+          workingDir: /work
+          command: [volley-coordinator]
+          envFrom:
+            - configMapRef: {name: job}
+            - configMapRef: {name: inputs}
+          env:
+            - name: VOLLEY_REDIS_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: redis, key: password}
+            # With a CPU request and no limit, the process would count the whole node's cores.
+            - name: VOLLEY_THREADS
+              valueFrom:
+                resourceFieldRef: {resource: requests.cpu}
+          resources:
+            requests: {cpu: "1", memory: 512Mi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: files, subPath: exchange, mountPath: /work/exchange}
+            - {name: files, subPath: model, mountPath: /work/files/model, readOnly: true}
+            - {name: files, subPath: images, mountPath: /work/files/images, readOnly: true}
+      volumes:
+        - name: files
+          persistentVolumeClaim: {claimName: files}

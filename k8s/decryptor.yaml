@@ -1,0 +1,66 @@
+# Makes the keys and decrypts the results. No other pod mounts the secret key.
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: decryptor
+spec:
+  backoffLimit: 2
+  podFailurePolicy:
+    rules:
+      # A reclaimed spot node or a drain is no failure of the pod.
+      - action: Ignore
+        onPodConditions: [{type: DisruptionTarget, status: "True"}]
+  template:
+    metadata:
+      labels: {app.kubernetes.io/component: decryptor, redis-client: "yes", mounts-files: "yes"}
+    spec:
+      restartPolicy: Never
+      # The volume `files` attaches to one node at a time.
+      affinity:
+        podAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels: {mounts-files: "yes"}
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: decryptor
+          image: volley
+          workingDir: /work
+          command: [volley-decryptor]
+          envFrom:
+            - configMapRef: {name: job}
+            - configMapRef: {name: inputs}
+          env:
+            - name: VOLLEY_REDIS_PASSWORD
+              valueFrom:
+                secretKeyRef: {name: redis, key: password}
+            # With a CPU request and no limit, the process would count the whole node's cores.
+            - name: VOLLEY_THREADS
+              valueFrom:
+                resourceFieldRef: {resource: requests.cpu}
+          resources:
+            requests: {cpu: 250m, memory: 512Mi}
+            limits: {memory: 2Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: secret-key, mountPath: /work/secret}
+            - {name: files, subPath: exchange, mountPath: /work/exchange}
+            - {name: files, subPath: images, mountPath: /work/files/images, readOnly: true}
+            - {name: files, subPath: results, mountPath: /work/files/results}
+      volumes:
+        - name: secret-key
+          persistentVolumeClaim: {claimName: secret-key}
+        - name: files
+          persistentVolumeClaim: {claimName: files}
