@@ -36,7 +36,7 @@ pub fn npy(descr: &str, dimensions: &[usize], data: &[u8]) -> Vec<u8> {
     npy_in_order(descr, "False", dimensions, data)
 }
 
-fn npy_in_order(descr: &str, fortran: &str, dimensions: &[usize], data: &[u8]) -> Vec<u8> {
+pub fn npy_in_order(descr: &str, fortran: &str, dimensions: &[usize], data: &[u8]) -> Vec<u8> {
     let shape: String = dimensions.iter().map(|length| format!("{length}, ")).collect();
     let header =
         format!("{{'descr': '{descr}', 'fortran_order': {fortran}, 'shape': ({shape}), }}\n");

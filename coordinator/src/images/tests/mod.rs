@@ -11,6 +11,7 @@ use super::*;
 
 const MNIST: Shape = Shape { channels: 1, height: 28, width: 28 };
 const TINY: Shape = Shape { channels: 1, height: 2, width: 2 };
+const FLAT: Shape = Shape { channels: 1, height: 1, width: 4 };
 const COLOUR: Shape = Shape { channels: 3, height: 2, width: 2 };
 
 #[derive(Parser)]
@@ -100,9 +101,8 @@ fn the_channel_axis_is_found_or_given() {
 
 #[test]
 fn a_flat_model_takes_values_as_they_lie() {
-    let flat = Shape { channels: 1, height: 1, width: 4 };
     for dimensions in [&[1, 2, 2][..], &[1, 4], &[4], &[1, 1, 2, 2]] {
-        assert_eq!(pixels(npy("|u1", dimensions, &[5, 6, 7, 8]), flat, &[]), scaled(&[5, 6, 7, 8]));
+        assert_eq!(pixels(npy("|u1", dimensions, &[5, 6, 7, 8]), FLAT, &[]), scaled(&[5, 6, 7, 8]));
     }
 }
 

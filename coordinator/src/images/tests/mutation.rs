@@ -7,10 +7,10 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::forms::{encode, gzip, idx};
+use super::forms::{encode, gzip, idx, npy_in_order};
 use super::*;
 
-const ROUNDS_PER_SAMPLE: u64 = 1500;
+const ROUNDS_PER_SAMPLE: u64 = 800;
 const TOKENS: [&[u8]; 14] = [
     b"\0",
     b"\xff\xff\xff\xff",
@@ -37,10 +37,14 @@ fn samples() -> Vec<Vec<u8>> {
         gzip(&idx(0x0b, &[2, 2, 2], &[0; 16])),
         npy(">f4", &[1, 1, 3, 3], &[60; 36]),
         npy("|b1", &[2, 3], &[0, 1, 0, 1, 0, 0]),
+        npy_in_order("<f2", "True", &[2, 2, 2, 3], &[48; 48]),
         npz(&[("x_test", &x), ("y_test", &y)]),
         table.into(),
         table.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         "sep=;\r\n1;0,5;0;1;0,25\r\n2;1;1;0;0\r\n".into(),
+        "# saved\n1e-1 0 0 1\n 0  0 1 0\n".into(),
+        ",0,1,2,3,label\n0,9,8,7,6,1\n1,0,0,0,255,2\n".into(),
+        "0,1,0\n1,0,0\n".into(),
         "file,class\na.png,1\nb.png,2\n".into(),
         encode(picture.clone(), ImageFormat::Png),
         encode(picture, ImageFormat::Jpeg),
@@ -66,9 +70,9 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut impl Rng) {
 
 /// Returns whether the file was accepted as images or as labels.
 fn check(path: &Path) -> bool {
-    let set = ImageArgs { images: Some(path.to_owned()), resize: true, ..ImageArgs::default() };
-    let set = set.load(TINY, 10);
-    if let Ok(set) = &set {
+    let args = ImageArgs { images: Some(path.to_owned()), resize: true, ..ImageArgs::default() };
+    let sets = [TINY, COLOUR, FLAT].map(|shape| args.load(shape, 10));
+    for set in sets.iter().flatten() {
         assert!(set.len() > 0 && set.pixels(0..set.len()).iter().all(|value| value.is_finite()));
         assert!(set.labels().is_none_or(|labels| labels.classes.len() == set.len()));
     }
@@ -76,7 +80,7 @@ fn check(path: &Path) -> bool {
     if let Ok(Some(labels)) = &labels {
         assert!(labels.classes.len() == 2 && labels.classes.iter().all(|&class| class < 10));
     }
-    set.is_ok() || labels.is_ok()
+    sets.iter().any(Result::is_ok) || labels.is_ok()
 }
 
 #[test]
