@@ -7,6 +7,8 @@ use volley_network::table::Row;
 
 use super::limits::MAX_HEADING_ROWS;
 
+/// A shorter row of numbers is not judged by what images usually look like.
+pub(super) const SMALLEST_IMAGE: usize = 64;
 /// In order of precedence.
 const LABEL_NAMES: [&str; 9] =
     ["label", "labels", "class", "target", "digit", "category", "class_id", "y_true", "y"];

@@ -63,6 +63,13 @@ pub(super) fn read(source: impl Read, model: Shape, args: &ImageArgs) -> Result<
     };
     if columns.label == LabelColumn::AtOneEnd {
         classes = Ok(split_off_labels(&mut values, size));
+    } else if headings.header(size).is_none() {
+        ensure!(
+            !begins_with_labels(&values, size),
+            "its first column looks like labels, but only {} pixels follow, and the model takes \
+             {size}; restore the missing column, or add a header if all are pixels",
+            size - 1
+        );
     }
 
     let pixel_max = match args.pixel_max {
@@ -153,11 +160,25 @@ impl Columns {
     }
 }
 
+fn column_of(values: &Values, width: usize, column: usize) -> Vec<f64> {
+    (column..values.len()).step_by(width).map(|index| values.get(index).into()).collect()
+}
+
+/// A real corner pixel does not change from image to image while its neighbours stay blank.
+fn begins_with_labels(values: &Values, width: usize) -> bool {
+    let first = column_of(values, width, 0);
+    let changes = first.windows(2).filter(|pair| pair[0] != pair[1]).count();
+    let is_blank = |column| column_of(values, width, column).iter().all(|&value| value == 0.0);
+    width >= columns::SMALLEST_IMAGE
+        && 2 * changes >= first.len()
+        && first.iter().all(|value| value.fract() == 0.0)
+        && (1..=3).all(is_blank)
+}
+
 /// Takes the label out of each row of `size + 1` values.
 fn split_off_labels(values: &mut Values, size: usize) -> Vec<f64> {
     let width = size + 1;
-    let column = |at| (at..values.len()).step_by(width).map(|i| values.get(i).into()).collect();
-    let (first, last): (Vec<f64>, Vec<f64>) = (column(0), column(size));
+    let (first, last) = (column_of(values, width, 0), column_of(values, width, size));
     let (label_column, end, labels) = match columns::label_is_last(&first, &last) {
         true => (size, "last", last),
         false => (0, "first", first),

@@ -6,12 +6,11 @@ use anyhow::{Result, bail, ensure};
 use tracing::info;
 use volley_network::table::{Row, Table};
 
-use super::columns::{self, Header, Headings};
+use super::columns::{self, Header, Headings, SMALLEST_IMAGE};
 use super::labels::{Unchecked, one_hot_class};
 use super::limits;
 
-/// A lone row is a list of labels, unless it is longer than this and holds more than digits.
-const SMALLEST_IMAGE: usize = 64;
+const UNNAMED_LABEL: &str = "no column is called `label`; give the column of classes that name";
 
 #[derive(Clone, Copy)]
 enum Form {
@@ -94,13 +93,14 @@ fn form_of(header: Option<&Header>, first: &Row) -> Result<Form> {
         if let Some(label) = header.label_column().or_else(only_column) {
             return Ok(Form::Column { label, file: header.file_column() });
         }
+        ensure!(!header.value_columns().is_empty(), UNNAMED_LABEL);
     }
     Ok(match first.cells().len() {
         1 => Form::Column { label: 0, file: None },
         2 if first.number(0).is_err() => Form::Column { label: 1, file: Some(0) },
         2 if first.number(1).is_err() => Form::Column { label: 0, file: Some(1) },
         _ if header.is_some() && first.numbers().ok().and_then(class_of).is_none() => {
-            bail!("no column is called `label`; give the column of classes that name")
+            bail!(UNNAMED_LABEL)
         }
         _ => Form::Unnamed,
     })

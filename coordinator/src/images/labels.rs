@@ -49,7 +49,7 @@ pub fn load_labels(
     let load = || {
         let labels = read(path)?.in_order_of(names)?;
         let count = labels.classes.len();
-        ensure!(count >= images, wrong_count(count, images));
+        ensure!(count >= images, labels.wrong_count(images));
         if count > images {
             warn!("using the first {images} of the {count} labels in {}", path.display());
         }
@@ -69,7 +69,7 @@ pub(super) fn for_images(
     let images_are_bundled = images_path == Path::new(source::BUNDLED);
     let fit = |labels: Unchecked| {
         let count = labels.classes.len();
-        ensure!(count == found.total || count == kept, wrong_count(count, found.total));
+        ensure!(count == found.total || count == kept, labels.wrong_count(found.total));
         labels.check(kept, outputs).map(Some)
     };
     match given.or(images_are_bundled.then_some(images_path)) {
@@ -88,14 +88,6 @@ pub(super) fn for_images(
 
 fn failure(path: &Path) -> String {
     format!("cannot use the labels in {} (--labels none runs without)", path.display())
-}
-
-fn wrong_count(labels: usize, images: usize) -> String {
-    let first_unmatched = labels.min(images) + 1;
-    format!(
-        "it has {labels} labels for {images} images, so they part at data row {first_unmatched} \
-         or before; give one label for each image"
-    )
 }
 
 fn read(path: &Path) -> Result<Unchecked> {
@@ -170,6 +162,28 @@ impl Unchecked {
         })
     }
 
+    fn place(&self, label: usize) -> String {
+        match (&self.lines, &self.files) {
+            (Some(lines), _) => format!("row {}", lines[label]),
+            (_, Some(files)) => format!("{:?}", files[label]),
+            _ => format!("row {label} (counted from 0)"),
+        }
+    }
+
+    fn wrong_count(&self, images: usize) -> String {
+        let count = self.classes.len();
+        let lines = self.lines.as_deref().unwrap_or_default();
+        let detail = if count > images {
+            format!("the first one too many is {}", self.place(images))
+        } else {
+            let gap = lines.windows(2).find(|pair| pair[1] > pair[0] + 1);
+            let gap = gap.map(|pair| format!(", and row {} has none", pair[0] + 1));
+            let (first, last) = (self.place(0), self.place(count - 1));
+            format!("they run from {first} to {last}{}", gap.unwrap_or_default())
+        };
+        format!("it has {count} labels for {images} images: {detail}; give one for each image")
+    }
+
     /// Keeps the first `count`, once all have proved to be classes of the model.
     fn check(self, count: usize, outputs: usize) -> Result<Labels> {
         // A single score tells two classes apart.
@@ -179,11 +193,7 @@ impl Unchecked {
         }
         let is_class = |&class: &f64| class.fract() == 0.0 && (0.0..known as f64).contains(&class);
         if let Some(row) = self.classes.iter().position(|class| !is_class(class)) {
-            let place = match (&self.lines, &self.files) {
-                (Some(lines), _) => format!("row {}", lines[row]),
-                (_, Some(files)) => format!("{:?}", files[row]),
-                _ => format!("row {row} (counted from 0)"),
-            };
+            let place = self.place(row);
             bail!(
                 "{place} has the label {}, but the model's classes are the whole numbers from 0 \
                  to {}; correct it",

@@ -64,7 +64,9 @@ pub(super) fn find_decimal_mark(sample: &str, separator: u8) -> Option<DecimalMa
 /// Whether the cell is a number, or what programs write in place of one.
 pub(super) fn stands_for_number(cell: &str) -> bool {
     let is_error_value = cell.starts_with('#') && (cell.ends_with(['!', '?']) || cell == "#N/A");
+    let is_other_digits = !cell.is_empty() && cell.chars().all(char::is_numeric);
     is_error_value
+        || is_other_digits
         || parse_with_either_mark(cell).is_some()
         || MISSING_VALUES.iter().any(|missing| cell.eq_ignore_ascii_case(missing))
 }

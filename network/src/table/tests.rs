@@ -73,6 +73,7 @@ fn a_bad_cell_is_named() {
         ("1,2\r3,1e999", "row 2, column 2 holds \"1e999\", which is not a finite number"),
         ("#N/A\n3\n", "row 1, column 1 holds \"#N/A\", which is not a number"),
         ("n/a\n3\n", "row 1, column 1 holds \"n/a\", which is not a number"),
+        ("７\n3\n", "row 1, column 1 holds \"７\", which is not a number"),
         ("1,,2\n", "row 1, column 2 is empty"),
         ("1;1.200,5\n", "row 1, column 2 holds \"1.200,5\", which is not a number"),
         ("1.200;0,5;1\n", "row 1, column 1 holds \"1.200\", but other cells use another"),

@@ -32,9 +32,24 @@ fn faulty_tables_are_refused_by_row() {
 }
 
 #[test]
+fn a_label_does_not_stand_in_for_a_lost_pixel() {
+    let digits = Digits::first(5);
+    let row = |(label, pixels): (&u8, &[u8])| {
+        let cells: String = pixels[..783].iter().map(|pixel| format!("{pixel},")).collect();
+        format!("{label},{cells}\n")
+    };
+    let rows: String = digits.labels.iter().zip(digits.pixels.chunks(784)).map(row).collect();
+    assert_refused(load(&rows, MNIST, &[]), "only 783 pixels follow");
+    let header: String = (0..784).map(|pixel| format!("pixel{pixel},")).collect();
+    assert!(load(format!("{header}\n{rows}"), MNIST, &[]).is_ok());
+}
+
+#[test]
 fn faulty_labels_are_refused_by_row() {
     for (text, expected) in [
-        ("1\n2\n", "2 labels for 3 images"),
+        ("about 7\n1\n2\n", "2 labels for 3 images: they run from row 2 to row 3;"),
+        ("1\n\n2\n", "from row 1 to row 3, and row 2 has none"),
+        ("ImageId\n1\n2\n3\n", "no column is called `label`"),
         ("1\n\n2.5\n3\n", "row 3 has the label 2.5"),
         ("1\n-1\n3\n", "row 2 has the label -1"),
         ("NaN\n1\n2\n3\n", "row 1, column 1 holds \"NaN\""),
@@ -54,7 +69,7 @@ fn a_limit_does_not_hide_the_labels_of_another_set() {
     let images = put(folder.path(), "images", idx(8, &[3, 2, 2], &[7; 12]));
     let labels = Some(put(folder.path(), "input", idx(8, &[5], &[1; 5])));
     let args = ImageArgs { labels, ..args(&images, &["--limit=2"]) };
-    assert_refused(args.load(TINY, 10), "5 labels for 3 images");
+    assert_refused(args.load(TINY, 10), "5 labels for 3 images: the first one too many is row 3");
 }
 
 #[test]
