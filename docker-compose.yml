@@ -70,6 +70,9 @@ services:
     environment:
       <<: [*job, *images]
       VOLLEY_MODEL:
+      VOLLEY_SCHEDULE:
+      VOLLEY_CALIBRATE:
+      VOLLEY_WINDOW:
     volumes:
       - control:/work/control
       - exchange:/work/exchange
