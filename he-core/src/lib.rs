@@ -29,6 +29,7 @@ mod ckks;
 mod error;
 mod parameters;
 mod plain;
+pub mod revolver;
 mod ring;
 mod usage;
 
