@@ -1,1 +1,124 @@
+//! The ring against schoolbook arithmetic on big integers, in every instruction set.
 
+use super::kernels::Simd;
+use super::modulus::primes_below;
+use super::{Automorphism, Limb, Prime, Ring, SLOT_GENERATOR, Terms};
+use num_bigint::BigInt;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+const N: usize = 128;
+
+fn for_each_case(test: impl Fn(&Ring, &mut ChaCha8Rng)) {
+    let mut primes = primes_below(49, N, 2, &[]).unwrap();
+    primes.extend([40, 28, 45].map(|bits| primes_below(bits, N, 1, &[]).unwrap()[0]));
+    for simd in Simd::available() {
+        let ring = Ring::new(N, &primes, simd).unwrap();
+        (0..8).for_each(|seed| test(&ring, &mut ChaCha8Rng::seed_from_u64(seed)));
+    }
+}
+
+fn random(rng: &mut ChaCha8Rng, bits: u32) -> Vec<BigInt> {
+    (0..N).map(|_| BigInt::from(rng.random::<i128>() >> (127 - bits))).collect()
+}
+
+fn residues(coefficients: &[BigInt], prime: &Prime) -> Vec<u64> {
+    let p = prime.modulus.0;
+    coefficients.iter().map(|value| ((value % p + p) % p).try_into().unwrap()).collect()
+}
+
+fn polynomial(coefficients: &[BigInt], prime: &Prime) -> Limb {
+    prime.polynomial(&residues(coefficients, prime).iter().map(|&r| r as f64).collect::<Vec<_>>())
+}
+
+/// The element's monomials in the ring modulo `X^2N + 1`.
+fn monomials(coefficients: &[BigInt]) -> impl Iterator<Item = (isize, &BigInt)> {
+    (1 - N as isize..N as isize).map(|power| (power, &coefficients[power.unsigned_abs()]))
+}
+
+fn collect(monomials: impl Iterator<Item = (isize, BigInt)>) -> Vec<BigInt> {
+    let mut sums = vec![BigInt::ZERO; 2 * N];
+    for (power, value) in monomials {
+        let power = power.rem_euclid(4 * N as isize) as usize;
+        sums[power % (2 * N)] += if power < 2 * N { value } else { -value };
+    }
+    sums.truncate(N);
+    sums
+}
+
+#[test]
+fn products_match_schoolbook_multiplication() {
+    for_each_case(|ring, rng| {
+        let (a, b) = (random(rng, 100), random(rng, 100));
+        let terms =
+            monomials(&a).flat_map(|(i, x)| monomials(&b).map(move |(j, y)| (i + j, x * y)));
+        let expected = collect(terms);
+        for prime in &ring.primes {
+            let products = &[&polynomial(&a, prime)[..], &polynomial(&b, prime)];
+            let [product] = prime.sum(Terms { products, ..Terms::default() });
+            assert_eq!(prime.coefficients(&product)[..], residues(&expected, prime));
+        }
+    });
+}
+
+#[test]
+fn automorphisms_substitute_a_power() {
+    for_each_case(|ring, rng| {
+        let (a, steps) = (random(rng, 60), rng.random_range(-200..200i64));
+        let turns = steps.rem_euclid(N as i64);
+        let power = (0..turns).fold(1, |power, _| power * SLOT_GENERATOR % (4 * N as u64));
+        let expected = collect(monomials(&a).map(|(j, x)| (j * power as isize, x.clone())));
+        for prime in &ring.primes {
+            let moved = Automorphism::new(ring, steps as isize).apply(&polynomial(&a, prime));
+            assert_eq!(prime.coefficients(&moved)[..], residues(&expected, prime));
+        }
+    });
+}
+
+#[test]
+fn base_conversion_is_exact() {
+    for_each_case(|ring, rng| {
+        for (sources, bits) in [(0..1, 47), (0..2, 96), (2..4, 66), (1..4, 115)] {
+            let a = random(rng, bits);
+            let limbs: Vec<_> =
+                sources.clone().map(|index| (index, polynomial(&a, &ring.primes[index]))).collect();
+            let limbs: Vec<_> = limbs.iter().map(|(index, limb)| (*index, &limb[..], 1)).collect();
+            let decomposed = ring.decompose(&limbs);
+            let tripled: Vec<_> = a.iter().map(|value| value * 3).collect();
+            for (index, prime) in ring.primes.iter().enumerate() {
+                let converted = ring.convert(&decomposed, index, 3);
+                assert_eq!(prime.coefficients(&converted)[..], residues(&tripled, prime));
+            }
+        }
+    });
+}
+
+#[test]
+fn residues_recombine_around_zero() {
+    for_each_case(|ring, rng| {
+        for bits in [3, 48, 120] {
+            let a = random(rng, bits);
+            let limbs: Vec<_> = ring.primes[..4].iter().map(|p| polynomial(&a, p)).collect();
+            for (found, expected) in ring.centered_coefficients(&limbs).into_iter().zip(&a) {
+                let expected = i128::try_from(expected).unwrap() as f64;
+                assert!((found - expected).abs() <= expected.abs() * 1e-15);
+            }
+        }
+    });
+}
+
+#[test]
+fn packing_returns_the_limb_and_refuses_bad_bytes() {
+    for_each_case(|ring, rng| {
+        for prime in &ring.primes {
+            let (limb, mut bytes) = (polynomial(&random(rng, 60), prime), Vec::new());
+            prime.pack(&limb, &mut bytes);
+            assert_eq!(bytes.len() * 8, N * prime.modulus.bits() as usize);
+            let unpacked = prime.unpack(&mut &bytes[..]).unwrap();
+            assert_eq!(prime.coefficients(&unpacked)[..], prime.coefficients(&limb)[..]);
+            assert!(prime.unpack(&mut &bytes[1..]).is_err());
+            bytes[..8].fill(0xff);
+            assert!(prime.unpack(&mut &bytes[..]).is_err());
+        }
+    });
+}

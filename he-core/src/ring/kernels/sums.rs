@@ -46,6 +46,8 @@ pub(super) unsafe trait Lanes: Copy {
 const PREFETCH_WORDS: usize = 48;
 /// The most addends of an output in one pass.
 const ADDENDS_A_PASS: usize = 3;
+/// Words of a larger prime make large quotients, which doubles round only below 2^51.
+const SCALED_A_PASS: usize = 8;
 
 #[inline(always)]
 pub(super) fn sum<L: Lanes>(
@@ -65,7 +67,7 @@ pub(super) fn sum<L: Lanes>(
     loop {
         let addends = rest.addends.each_mut().map(|list| take(list, ADDENDS_A_PASS));
         let mut room = lanes.capacity() - 1 - addends.iter().map(|a| a.len()).max().unwrap_or(0);
-        let scaled = take(&mut rest.scaled, room);
+        let scaled = take(&mut rest.scaled, room.min(SCALED_A_PASS));
         room -= scaled.len();
         // The middle output of a ciphertext product takes two products from each group.
         let groups = if arity == 4 { room / 2 } else { room };
