@@ -3,6 +3,8 @@
 mod export;
 mod fit;
 mod least_squares;
+#[cfg(test)]
+mod tests;
 
 use crate::import::algebra::MAX_DEGREE;
 use crate::import::stages::{Network, Stage, evaluate};

@@ -6,6 +6,8 @@ pub(crate) mod formula;
 pub(crate) mod limits;
 pub(crate) mod onnx;
 pub(crate) mod stages;
+#[cfg(test)]
+pub(crate) mod tests;
 mod weights_csv;
 
 pub use error::ImportError;

@@ -1,0 +1,102 @@
+//! Real exports, against the scores that ONNX Runtime gave.
+
+use super::*;
+use crate::import::read_network;
+use crate::import::stages::evaluate;
+use crate::model::Layer;
+
+#[track_caller]
+fn assert_matches_runtime(path: &Path, input: &str) -> Model {
+    let model = Model::load(path).unwrap();
+    assert_eq!(model.input().to_string(), input);
+    let (images, scores) = recorded(path);
+    assert_close(&outputs(&model, &images), &scores, 1e-4);
+    model
+}
+
+fn kinds(model: &Model) -> String {
+    let kind = |layer: &Layer| match layer {
+        Layer::Conv(_) => "conv".into(),
+        Layer::Pool(_) => "pool".into(),
+        Layer::Dense(_) => "dense".into(),
+        Layer::Polynomial(polynomial) => format!("x^{}", polynomial.degree()),
+    };
+    model.layers.iter().map(kind).collect::<Vec<String>>().join(" ")
+}
+
+#[test]
+fn pytorch_exports_match_and_take_the_fewest_layers() {
+    let windows = "conv x^2 pool conv x^2 pool x^1 pool dense";
+    let polynomials = "x^1 conv x^7 dense x^3 x^3 dense";
+    for (name, input, layers) in [
+        ("tiny", "1x8x8", "conv x^2 dense"),
+        ("e2dm", "1x28x28", "conv x^2 dense x^2 dense"),
+        ("lenet", "1x28x28", "conv x^2 pool conv x^2 pool dense x^2 dense"),
+        ("colour", "3x32x32", "x^1 conv x^2 conv x^2 dense"),
+        ("windows_dynamo", "3x12x14", windows),
+        ("windows_script", "3x12x14", windows),
+        ("polynomials_dynamo", "3x6x7", polynomials),
+        ("polynomials_script", "3x6x7", polynomials),
+    ] {
+        let model = assert_matches_runtime(&fixture(&format!("{name}.onnx")), input);
+        assert_eq!(kinds(&model), layers, "{name}");
+    }
+}
+
+#[test]
+fn keras_exports_take_images_with_channels_first() {
+    assert_matches_runtime(&fixture("keras_colour.onnx"), "3x10x12");
+    assert_matches_runtime(&fixture("keras_grey.onnx"), "1x8x9");
+    assert_matches_runtime(&fixture("keras_dense.onnx"), "3x6x5");
+}
+
+#[test]
+fn activations_are_read_exactly_and_refused_with_their_cure() {
+    for name in ["relu", "activations_dynamo", "activations_script", "keras_activations"] {
+        let path = fixture(&format!("{name}.onnx"));
+        assert_refused(Model::load(&path), &[name, "volley approximate"]);
+        let network = read_network(&path).unwrap();
+        let (shape, (images, wanted)) = (network.signature.image, recorded(&path));
+        let of_image = |image| {
+            let mut scores = evaluate(&network.stages, shape, image);
+            network.output_function.apply(&mut scores);
+            scores
+        };
+        assert_close(
+            &images.chunks(shape.size()).flat_map(of_image).collect::<Vec<_>>(),
+            &wanted,
+            1e-5,
+        );
+    }
+}
+
+#[test]
+fn everything_unsupported_is_listed_at_once() {
+    assert_refused(
+        Model::load(&fixture("unsupported.onnx")),
+        &[
+            "Pad (/0/Pad): only padding with zeros",
+            "Relu (/1/Relu): encryption can evaluate only polynomials",
+            "MaxPool (/2/MaxPool): encryption cannot compare values; train with average pooling",
+            "Add (/3/Add): it uses a tensor from before the previous layer",
+            "Resize (/4/Resize)",
+            "Tanh (/5/Tanh)",
+            "LayerNormalization (/7/LayerNormalization)",
+            "7 nodes",
+        ],
+    );
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn the_papers_network_matches_as_onnx_and_as_csv() {
+    let onnx = assert_matches_runtime(&shared("networks/paper.onnx"), "1x28x28");
+    let csv = Model::load(&shared("paper/CNNweightsMNIST.csv")).unwrap();
+    let wanted = npy_data(&shared("paper/t10k-scores.npy"));
+    let wanted: Vec<_> = wanted.as_chunks().0.iter().map(|&b| f64::from_le_bytes(b)).collect();
+    let images = mnist_images("t10k");
+    for model in [onnx, csv] {
+        assert_eq!(kinds(&model), "conv x^3 dense x^3 dense");
+        assert_close(&outputs(&model, &images), &wanted, 1e-4);
+    }
+}

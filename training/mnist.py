@@ -1,0 +1,49 @@
+"""Trains the bundled MNIST model: 4 kernels of 3x3, cubic, 64 neurons, cubic, 10 scores."""
+
+import argparse
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from common import Polynomial, accuracy, export, read_idx, train
+
+
+def network() -> nn.Module:
+    return nn.Sequential(
+        nn.Conv2d(1, 4, 3),
+        nn.BatchNorm2d(4),
+        Polynomial([0.0, 0.5, 0.25, 0.0]),
+        nn.Flatten(),
+        nn.Linear(4 * 26 * 26, 64),
+        nn.BatchNorm1d(64),
+        Polynomial([0.0, 0.5, 0.25, 0.0]),
+        nn.Linear(64, 10),
+    )
+
+
+def distort(images: Tensor) -> Tensor:
+    """A small random affine map for each image: up to 12% of shear or scale, and 1.4 pixels."""
+    noise = torch.rand(len(images), 2, 3) * 2 - 1
+    maps = torch.eye(2, 3) + noise * torch.tensor([0.12, 0.12, 0.1])
+    grid = nn.functional.affine_grid(maps, list(images.shape), align_corners=False)
+    return nn.functional.grid_sample(images, grid, align_corners=False)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with MNIST's four gzipped IDX files")
+    parser.add_argument("--out", type=Path, default=Path("mnist.onnx"))
+    parser.add_argument("--epochs", type=int, default=30)
+    arguments = parser.parse_args()
+
+    torch.manual_seed(0)
+    model = network()
+    train(model, read_idx(arguments.data, "train"), arguments.epochs, 4e-3, distort)
+    test = read_idx(arguments.data, "t10k")
+    print(f"{accuracy(model, test):.2%} on the test set")
+    export(model, test[0][:2], arguments.out)
+
+
+if __name__ == "__main__":
+    main()
