@@ -1,1 +1,23 @@
-//! The task protocol and its two brokers.
+//! Volley's task protocol and its two brokers. It never looks inside what it moves.
+//!
+//! A job is a number of batches that each pass through a chain of [`Stage`]s. A stage has one task
+//! for each kernel, and each task reads all outputs of the stage before it. The last stage has one
+//! task, whose output is the batch's result.
+//!
+//! [`LocalBroker`] serves one job inside one process. [`RedisBroker`] serves any number of jobs to
+//! workers that may come, go and die.
+
+mod blobs;
+mod broker;
+mod error;
+mod local;
+mod protocol;
+mod redis;
+mod status;
+
+pub use broker::{Broker, Cursor};
+pub use error::{Error, Result};
+pub use local::LocalBroker;
+pub use protocol::{Claim, Finished, Job, JobSpec, Offer, Span, Stage, Worker, check_job_name};
+pub use redis::{RedisBroker, RedisOptions};
+pub use status::{StageStatus, State, Status};

@@ -1,0 +1,67 @@
+//! The one interface that coordinators and workers use, whatever carries the tasks.
+
+use crate::{Claim, Finished, Job, Offer, Result, Worker};
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// What one caller of [`Broker::wait`] has seen so far, so that it misses no change.
+#[derive(Debug, Default)]
+pub struct Cursor {
+    pub(crate) local_changes: u64,
+    pub(crate) last_events: HashMap<String, String>,
+}
+
+/// Carries a job's tasks and their data. A job that failed or was cancelled shows as an error.
+pub trait Broker: Send + Sync + 'static {
+    /// A batch, a task's output or a result.
+    type Payload: Send + Sync + 'static;
+
+    /// The batches to submit next, so that at most `window` are under way. The list is empty while
+    /// there is no room, and there is none once every batch has been submitted.
+    fn wanted(&self, job: &Job, window: usize) -> Result<Option<Vec<usize>>>;
+
+    /// Queues a batch's first tasks. Submitting a batch again changes nothing.
+    fn submit(&self, job: &Job, batch: usize, payload: Self::Payload) -> Result<()>;
+
+    /// A batch's result, if it is there yet. A broker may forget what it has handed out.
+    fn result(&self, job: &Job, batch: usize) -> Result<Option<Finished<Self::Payload>>>;
+
+    /// Stops a job and frees its storage.
+    fn cancel(&self, job: &str) -> Result<()>;
+
+    /// The names of the running jobs.
+    fn running_jobs(&self) -> Result<Vec<String>>;
+
+    /// Leases sibling tasks from the latest stage that has any. A worker that is `busy` with other
+    /// tasks gets none that an idle worker could take.
+    fn claim(&self, job: &str, worker: &Worker, busy: bool) -> Result<Offer>;
+
+    /// The batch for the first stage, and otherwise every output of the stage before, in order.
+    fn inputs(&self, claim: &Claim) -> Result<Vec<Arc<Self::Payload>>>;
+
+    /// Extends the lease. False if the tasks are no longer this worker's.
+    fn renew(&self, claim: &Claim) -> Result<bool>;
+
+    /// Stores one output for each kernel and queues the tasks that waited for them, all or nothing.
+    /// False if the tasks are no longer this worker's: the outputs are then dropped.
+    fn complete(
+        &self,
+        claim: &Claim,
+        outputs: Vec<Self::Payload>,
+        computed: Range<Instant>,
+    ) -> Result<bool>;
+
+    /// Counts a failed attempt. When none is left, the job fails with this cause.
+    fn fail(&self, claim: &Claim, cause: &str) -> Result<()>;
+
+    /// Hands tasks back without counting an attempt.
+    fn release(&self, claim: &Claim) -> Result<()>;
+
+    /// Stops counting a worker among the job's live ones.
+    fn leave(&self, job: &str, worker: &Worker) -> Result<()>;
+
+    /// Sleeps until one of the jobs has changed since the last call, or for about a second.
+    fn wait(&self, jobs: &[&str], cursor: &mut Cursor) -> Result<()>;
+}

@@ -1,0 +1,141 @@
+//! The things that coordinators, brokers and workers hand each other.
+
+use crate::blobs::BlobRef;
+use crate::{Error, Result};
+use serde::{Deserialize, Serialize};
+use std::time::Duration;
+
+const LONGEST_JOB_NAME: usize = 64;
+
+/// One step of the chain that every batch passes through.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stage {
+    /// What status reports call it.
+    pub name: String,
+    /// Its tasks for each batch: one for each kernel.
+    pub tasks: usize,
+}
+
+/// What a job consists of. Two submissions are the same job if their specifications are equal.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct JobSpec {
+    /// The chain of stages. The last has one task.
+    pub stages: Vec<Stage>,
+    /// The number of batches.
+    pub batches: usize,
+    /// The number of images in all batches together.
+    pub images: usize,
+    /// A fingerprint of everything that the results depend on.
+    pub inputs: String,
+    /// Whatever the submitter wants to tell whoever fetches the results.
+    pub header: String,
+}
+
+impl JobSpec {
+    pub(crate) fn check(&self) -> Result<()> {
+        let ends_in_one_task = self.stages.last().is_some_and(|last| last.tasks == 1);
+        if self.batches == 0 || !ends_in_one_task || self.stages.iter().any(|s| s.tasks == 0) {
+            let rule = "a job needs a batch, a task in every stage and just one in the last";
+            return Err(Error::Invalid(rule.into()));
+        }
+        Ok(())
+    }
+}
+
+/// One job. A later job of the same name is a different one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Job {
+    pub(crate) name: String,
+    /// Random, so that nothing left over from an earlier job of this name can touch this one.
+    pub(crate) run: String,
+}
+
+impl Job {
+    /// The name that the submitter gave it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+}
+
+/// Refuses a name that could not be part of a Redis key, a key pattern or a command line.
+pub fn check_job_name(name: &str) -> Result<()> {
+    let allowed = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
+    if name.is_empty() || name.len() > LONGEST_JOB_NAME || !name.chars().all(allowed) {
+        return Err(Error::Invalid(format!(
+            "a job's name has 1 to {LONGEST_JOB_NAME} letters, digits, dots, dashes and underscores"
+        )));
+    }
+    Ok(())
+}
+
+/// Who claims tasks.
+#[derive(Clone, Debug)]
+pub struct Worker {
+    /// Unique among the workers of a job.
+    pub name: String,
+    /// How long its tasks stay its own without a sign of life.
+    pub lease: Duration,
+}
+
+/// Tasks of one stage and one batch, leased to one worker.
+#[derive(Clone, Debug)]
+pub struct Claim {
+    /// The job that they belong to.
+    pub job: Job,
+    /// Their stage, counted from 0.
+    pub stage: usize,
+    /// Their batch, counted from 0.
+    pub batch: usize,
+    /// Which of the stage's tasks they are.
+    pub kernels: Vec<usize>,
+    pub(crate) worker: Worker,
+    pub(crate) is_last_stage: bool,
+    /// Their entries in the stage's Redis stream.
+    pub(crate) entries: Vec<String>,
+    pub(crate) inputs: Vec<BlobRef>,
+}
+
+impl Claim {
+    pub(crate) fn check_outputs(&self, outputs: usize) -> Result<()> {
+        let tasks = self.kernels.len();
+        if outputs != tasks {
+            return Err(Error::Invalid(format!("{tasks} tasks gave {outputs} outputs")));
+        }
+        Ok(())
+    }
+}
+
+/// The answer to a worker that asks for tasks.
+#[derive(Debug)]
+pub enum Offer {
+    /// These are now its own.
+    Tasks(Claim),
+    /// None for now, but the job goes on.
+    Nothing,
+    /// Every batch has its result.
+    Done,
+}
+
+/// When a worker computed one claim.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Span {
+    /// The worker's name.
+    pub worker: String,
+    /// The stage, counted from 0.
+    pub stage: usize,
+    /// The number of tasks in the claim.
+    pub tasks: usize,
+    /// Microseconds from the job's creation to the start, on the broker's clock.
+    pub start_us: u64,
+    /// The same for the end.
+    pub end_us: u64,
+}
+
+/// A batch that has passed through every stage.
+#[derive(Debug)]
+pub struct Finished<P> {
+    /// The last stage's output.
+    pub result: P,
+    /// Who worked on it, and when.
+    pub spans: Vec<Span>,
+}

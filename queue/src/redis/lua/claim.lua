@@ -1,0 +1,82 @@
+-- Leases sibling tasks to a worker. Returns 'done', 'nothing' or the claim, as a list of one.
+local consumer, is_busy = ARGV[2], ARGV[3] == '1'
+
+local REAP_INTERVAL_US = 250000
+-- An idle worker asks again every second.
+local IDLE_US = 2000000
+
+local function requeue_expired()
+  for stage = 0, #spec.stages - 1 do
+    local summary = redis.call('XPENDING', tasks_key(stage), GROUP)
+    for _, holder in ipairs(summary[4] or {}) do
+      local worker, lease_ms = split_consumer(holder[1])
+      local expired = redis.call(
+        'XPENDING', tasks_key(stage), GROUP, 'IDLE', lease_ms, '-', '+', holder[2], holder[1])
+      for _, task in ipairs(expired) do
+        requeue(stage, task[1], 'worker ' .. worker .. ' died or fell silent')
+      end
+    end
+  end
+  redis.call('ZREMRANGEBYSCORE', key('workers'), '-inf', digits(now_us))
+  set('reaped', digits(now_us))
+end
+
+local function read_tasks(stage, count)
+  return redis.call(
+    'XREADGROUP', 'GROUP', GROUP, consumer, 'COUNT', count, 'STREAMS', tasks_key(stage), '>')[1][2]
+end
+
+-- The next task of a stage, and the siblings right behind it, up to `most` in all.
+local function take_siblings(stage, most)
+  local first = read_tasks(stage, 1)[1]
+  local batch = first[2][2]
+  local entries, kernels = { first[1] }, { first[2][4] }
+  local behind = redis.call('XRANGE', tasks_key(stage), '(' .. first[1], '+', 'COUNT', most)
+  for _, task in ipairs(behind) do
+    if #entries == most or task[2][2] ~= batch then break end
+    entries[#entries + 1], kernels[#kernels + 1] = task[1], task[2][4]
+  end
+  if #entries > 1 then read_tasks(stage, #entries - 1) end
+
+  local inputs = {}
+  for i, field in ipairs(input_fields(stage)) do
+    inputs[i] = redis.call('HGET', batch_key(batch), field)
+    if not inputs[i] then
+      fail_job('Redis lost its record of batch ' .. batch .. ', through eviction or deletion')
+      return refusal()
+    end
+  end
+  local is_last = stage == #spec.stages - 1 and 1 or 0
+  return { 'tasks', { { job.run, stage, is_last, batch, kernels, entries, inputs } } }
+end
+
+-- A job that finished stays finished for its workers, even once its storage is freed.
+if not absence() and job.finished then return { 'done', {} } end
+local refused = refusal()
+if refused then return refused end
+
+if math.abs(now_us - (job.reaped or 0)) >= REAP_INTERVAL_US then requeue_expired() end
+if job.state == 'failed' then return refusal() end
+mark_alive(consumer)
+
+local latest, latest_queued, groups = nil, 0, 0
+for stage = 0, #spec.stages - 1 do
+  local queued = count_tasks(stage)
+  if queued > 0 then latest, latest_queued = stage, queued end
+  groups = groups + math.ceil(queued / stage_tasks(stage))
+end
+
+redis.call('ZREM', key('idle'), consumer)
+redis.call('ZREMRANGEBYSCORE', key('idle'), '-inf', digits(now_us))
+local idle_others = redis.call('ZCARD', key('idle'))
+if not latest or (is_busy and groups <= idle_others) then
+  if not is_busy then redis.call('ZADD', key('idle'), digits(now_us + IDLE_US), consumer) end
+  return { 'nothing', {} }
+end
+
+if not job.started then set('started', digits(now_us)) end
+if redis.call('EXISTS', key('pace')) == 0 then redis.call('RPUSH', key('pace'), digits(now_us)) end
+
+-- Siblings share their rotations, so they are split only among workers that would get nothing.
+local sharers = math.max(1, math.floor((idle_others + 1) / groups))
+return take_siblings(latest, math.ceil(math.min(latest_queued, stage_tasks(latest)) / sharers))

@@ -1,0 +1,22 @@
+-- Returns a job's counts, all from one instant.
+local absent = absence()
+if absent then return absent end
+refusal()
+
+local stages = {}
+for stage = 0, #spec.stages - 1 do
+  local queued, running = count_tasks(stage)
+  stages[stage + 1] = { queued, running, job['done:' .. stage], job['failed:' .. stage] }
+end
+
+local pace = { 0, 0 }
+if job.finished then
+  pace = { spec.batches, job.finished - job.started }
+elseif job.state == 'running' and redis.call('EXISTS', key('pace')) == 1 then
+  local since = redis.call('LINDEX', key('pace'), 0)
+  pace = { redis.call('LLEN', key('pace')) - 1, now_us - since }
+end
+
+local under_way = redis.call('SCARD', key('under_way'))
+local workers = redis.call('ZCOUNT', key('workers'), digits(now_us), '+inf')
+return { job.spec, job.state, job.error or false, stages, pace, under_way, job.retries or 0, workers }
