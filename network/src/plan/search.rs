@@ -1,0 +1,249 @@
+//! Finds the smallest ring, scale and modulus that keep the scores right, by trying them on plain
+//! slots with the noise that encryption would add.
+
+use super::probes::{self, Probes};
+use super::{Choices, Plan, Trace, memory};
+use crate::circuit::Circuit;
+use crate::scores::largest;
+use crate::simulator::Rehearsal;
+use crate::{Error, Model, Result, Schedule};
+use he_core::{Chain, Parameters, Plain, SECURE_MODULUS_BITS};
+
+/// The paper's 32 images a ciphertext, while they fit in this many slots.
+const BATCH: usize = 32;
+const USUAL_SLOTS: usize = 1 << 15;
+const SCALE_BITS: [u32; 2] = [32, 49];
+/// The size of the primes that hold the result, and of special primes.
+const PRIME_BITS: u32 = 49;
+/// More than any secure ring holds.
+const MOST_LEVELS: usize = 200;
+/// Where the bounds on the layers are too loose, scores may exceed the probes' by this.
+const MARGIN: f64 = 32.0;
+/// The probes' error is to stay this far below the rounding. Other images will be a little worse.
+const BELOW_ROUNDING: f64 = 4.0;
+const FEWEST_DECIMALS: u32 = 2;
+
+/// A circuit that is neither too deep nor too large, at the smallest scale at least.
+pub(super) struct Draft<'a> {
+    model: &'a Model,
+    circuit: Circuit,
+    /// Those that may be secure, the smallest first.
+    rings: Vec<(usize, u32)>,
+    depth: usize,
+}
+
+/// A circuit and a chain, tried out.
+struct Trial {
+    circuit: Circuit,
+    chain: Chain,
+    trace: Trace,
+    score_bound: f64,
+    error: f64,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(model: &'a Model, schedule: Schedule) -> Result<Self> {
+        let circuit = Circuit::new(model, schedule)?;
+        let row_width = circuit.layout().row_width;
+        let slots = (BATCH * row_width).clamp(SECURE_MODULUS_BITS[0].0, USUAL_SLOTS).max(row_width);
+        let depth = circuit.layers().iter().map(|line| line.levels).sum();
+        let fits = |&(ring, allowed): &(usize, u32)| {
+            ring >= slots && least_modulus(depth, SCALE_BITS[0], 1) <= allowed
+        };
+        let rings: Vec<_> = SECURE_MODULUS_BITS.into_iter().filter(fits).collect();
+        let &(ring, _) = rings.first().ok_or_else(|| too_deep(depth, SCALE_BITS[0], 1))?;
+        let chain = Chain::new(ring, depth + 1, 40, 0)?;
+        memory::check(circuit.fewest_weights().saturating_mul(chain.resident_bytes(1)))?;
+        memory::check(memory::weight_bytes(&Trace::new(&circuit, &chain)?, &chain))?;
+        Ok(Self { model, circuit, rings, depth })
+    }
+
+    pub fn plan(&self, probes: &Probes) -> Result<Plan> {
+        if !probes.largest_score().is_finite() {
+            return Err(imprecise(f64::INFINITY, probes));
+        }
+        let bound = probes::score_bound(self.model, probes.input_range);
+        let bound = bound.min(MARGIN * probes.largest_score());
+        // Five digits of a typical score, and at least three decimals.
+        let decimals = (4.0 - probes.typical.log10().floor()).clamp(3.0, 7.0) as u32;
+        let mut best: Option<(Trial, Parameters)> = None;
+        let mut refusal = None;
+        'rings: for &ring in &self.rings {
+            for base_primes in 1..=2 {
+                let mut bits = SCALE_BITS[0] + 4;
+                loop {
+                    let most = (SCALE_BITS[0]..=SCALE_BITS[1])
+                        .rfind(|&bits| least_modulus(self.depth, bits, base_primes) <= ring.1);
+                    let Some(most) = most else { break };
+                    bits = bits.min(most);
+                    let trial = self.trial(probes, bound, ring.0, bits, base_primes)?;
+                    let missing =
+                        (trial.error * BELOW_ROUNDING * 10f64.powi(decimals as i32)).log2();
+                    let parameters = match Parameters::new(trial.chain.clone(), &trial.trace.usage)
+                    {
+                        Err(he_core::Error::Insecure { .. }) => {
+                            refusal = Some(too_deep(self.depth, bits, base_primes));
+                            break;
+                        }
+                        parameters => parameters?,
+                    };
+                    if best
+                        .as_ref()
+                        .is_none_or(|(best, _)| trial.error < best.error / 2.0 || missing <= 0.0)
+                    {
+                        best = Some((trial, parameters));
+                    }
+                    if missing <= 0.0 {
+                        break 'rings;
+                    } else if bits == most {
+                        refusal = (most < SCALE_BITS[1]).then(|| {
+                            too_deep(self.depth, bits + (missing as u32).clamp(1, 9), base_primes)
+                        });
+                        break;
+                    }
+                    bits += (missing.ceil() as u32).min(SCALE_BITS[1]);
+                }
+            }
+            // A larger ring has more noise. It helps only where security held the scale down.
+            if refusal.is_none() {
+                break;
+            }
+        }
+        let reached =
+            |trial: &Trial| (-(trial.error * BELOW_ROUNDING).log10()).min(decimals.into()) as u32;
+        match best {
+            Some((trial, parameters)) if reached(&trial) >= FEWEST_DECIMALS => {
+                self.finish(reached(&trial), trial, parameters, probes)
+            }
+            best => Err(refusal.unwrap_or_else(|| {
+                imprecise(best.map_or(f64::INFINITY, |(trial, _)| trial.error), probes)
+            })),
+        }
+    }
+
+    /// Whether a plan made without these probes is good enough for them.
+    pub fn suits(&self, plan: &Plan, probes: &Probes) -> Result<bool> {
+        let error = error(self.model, plan.circuit(), plan.chain(), plan.trace(), probes)?;
+        Ok(plan.decimals() > FEWEST_DECIMALS as usize
+            && probes.largest_score() * MARGIN / 4.0 <= plan.score_bound()
+            && error * 10f64.powi(plan.decimals() as i32) <= 2.0 / BELOW_ROUNDING)
+    }
+
+    fn trial(
+        &self,
+        probes: &Probes,
+        bound: f64,
+        ring: usize,
+        bits: u32,
+        base_primes: u32,
+    ) -> Result<Trial> {
+        // A slot of the result may reach half of the base primes over the scale.
+        let headroom = PRIME_BITS * base_primes - bits - 1;
+        let room = f64::from(headroom).exp2() * 0.99;
+        let coarse = |value: f64| value.max(1e-30).log2().ceil().exp2();
+        let score_unit = coarse((bound / room).max(probes.largest_score() / MARGIN));
+        let score_bound = (room * score_unit).min(coarse(MARGIN * MARGIN * probes.largest_score()));
+        let images: Vec<&[f32]> = probes.images.iter().map(|(image, _)| &image[..]).collect();
+        let circuit = self.circuit.tuned(self.model, &images, score_unit)?;
+        let depth: usize = circuit.layers().iter().map(|line| line.levels).sum();
+        let chain = Chain::new(ring, depth.min(MOST_LEVELS) + 1, bits, headroom)?;
+        let trace = Trace::new(&circuit, &chain)?;
+        let error = error(self.model, &circuit, &chain, &trace, probes)?;
+        Ok(Trial { circuit, chain, trace, score_bound, error })
+    }
+
+    fn finish(
+        &self,
+        decimals: u32,
+        trial: Trial,
+        parameters: Parameters,
+        probes: &Probes,
+    ) -> Result<Plan> {
+        let Trial { circuit, chain, trace, score_bound, .. } = &trial;
+        let probe_error = match probes.are_synthetic {
+            true => trial.error,
+            false => error(self.model, circuit, chain, trace, &Probes::synthetic(self.model))?,
+        };
+        let plan = Plan::from_choices(&Choices {
+            circuit: circuit.clone(),
+            parameters,
+            output_function: self.model.output_function,
+            input_range: probes.input_range,
+            score_bound: *score_bound,
+            decimals,
+            probe_error: probe_error.clamp(1e-30, 1e30).log2().ceil().exp2(),
+        })?;
+        plan.check_memory(1)?;
+        Ok(plan)
+    }
+}
+
+impl Plan {
+    /// Refuses a model of another architecture, or one whose weights would lose their precision.
+    pub(crate) fn check_model(&self, model: &Model) -> Result<()> {
+        const WORSE_BY: f64 = 4.0;
+        if model.input != self.input() || model.output_function != self.output_function() {
+            return Err(Error::OtherModel("its input or its last layer differs".into()));
+        }
+        let error =
+            error(model, self.circuit(), self.chain(), self.trace(), &Probes::synthetic(model))?;
+        let rounding = 10f64.powi(-(self.decimals() as i32));
+        if error.min(1e30) > rounding.max(WORSE_BY * self.0.choices.probe_error) {
+            let cause =
+                format!("these weights are of other sizes, and scores would be off by {error:.0e}");
+            return Err(Error::OtherModel(cause));
+        }
+        Ok(())
+    }
+}
+
+/// The largest error of a score or a known answer, over two batches of probes at most.
+fn error(
+    model: &Model,
+    circuit: &Circuit,
+    chain: &Chain,
+    trace: &Trace,
+    probes: &Probes,
+) -> Result<f64> {
+    let rehearsal = Rehearsal::new(Plain::noisy(chain.clone()), circuit, trace, model)?;
+    let mut worst: f64 = 0.0;
+    for batch in probes.images.chunks(chain.slots() / circuit.layout().row_width).take(2) {
+        let pixels: Vec<f32> = batch.iter().flat_map(|(image, _)| image).copied().collect();
+        let slots = match rehearsal.slots(&pixels) {
+            // A weight came to more than a double holds.
+            Err(Error::Scheme(he_core::Error::Operand(_))) => return Ok(f64::INFINITY),
+            slots => slots?,
+        };
+        for (found, (_, exact)) in circuit.layout().answers(&slots).iter().zip(batch) {
+            let errors: Vec<f64> =
+                found.iter().zip(exact.iter().chain([&0.0])).map(|(a, b)| a - b).collect();
+            worst = worst.max(
+                largest(&errors) / (largest(exact) / probes.absolute_up_to).clamp(1.0, f64::MAX),
+            );
+        }
+    }
+    Ok(worst)
+}
+
+/// With the model's own level, and the special primes that a rotation needs at the least.
+fn least_modulus(depth: usize, bits: u32, base_primes: u32) -> u32 {
+    (depth.min(1 << 20) as u32 + 1) * bits + (base_primes + 2) * PRIME_BITS
+}
+
+fn too_deep(levels: usize, scale_bits: u32, base_primes: u32) -> Error {
+    let (_, allowed) = SECURE_MODULUS_BITS[SECURE_MODULUS_BITS.len() - 1];
+    let bits = least_modulus(levels, scale_bits, base_primes).max(allowed + 1);
+    Error::TooDeep { levels, bits, allowed }
+}
+
+fn imprecise(error: f64, probes: &Probes) -> Error {
+    let cure = match probes.are_synthetic {
+        true => "give real images with --calibrate, since these were made up",
+        false => "normalize the values that enter each activation, or lower its degree",
+    };
+    Error::Unplannable(format!(
+        "even at the largest scale, noise would move scores of up to {:.1e} by {error:.1e} on trial \
+         images; {cure}",
+        probes.largest_score()
+    ))
+}
