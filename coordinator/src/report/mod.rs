@@ -81,7 +81,7 @@ impl Report<'_> {
     fn headlines(&self, precision: Option<&Precision>) -> String {
         let count = self.predictions.classes.len();
         let of_all = |part| format!("{} of {}", grouped(part), grouped(count));
-        let mut tiles = vec![("Images", grouped(count), "classified under encryption".to_owned())];
+        let mut tiles = vec![("Images", grouped(count), "classified".to_owned())];
         if self.labels.is_some() {
             let correct = count - self.mistakes().count();
             tiles.push(("Accuracy", percent(correct, count), of_all(correct) + " correct"));
