@@ -34,6 +34,7 @@ mod model;
 mod plan;
 mod revolver;
 mod scores;
+mod sealed;
 mod simulator;
 pub mod table;
 

@@ -155,6 +155,10 @@ fn without_passwords(text: &str) -> String {
 
 /// Tells the user of an error, and returns the exit code for it.
 pub fn report(error: &anyhow::Error) -> u8 {
+    let is_closed_pipe = |error: &std::io::Error| error.kind() == std::io::ErrorKind::BrokenPipe;
+    if error.downcast_ref().is_some_and(is_closed_pipe) {
+        return exit::CLOSED_PIPE;
+    }
     // Some errors already quote their cause.
     let message = error.chain().map(ToString::to_string).reduce(|told, cause| {
         if told.contains(&cause) { told } else { format!("{told}: {cause}") }
@@ -178,13 +182,8 @@ pub fn completions<C: clap::CommandFactory>(shell: clap_complete::Shell) -> Vec<
     script
 }
 
-/// Writes to stdout. If its reader has gone, the process ends quietly, as other tools do.
+/// Writes to stdout. Unlike `print!`, it does not panic when the reader has gone.
 pub fn print(bytes: impl AsRef<[u8]>) -> anyhow::Result<()> {
     let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => {
-            std::process::exit(exit::CLOSED_PIPE.into())
-        }
-        written => written.context("cannot write to stdout"),
-    }
+    stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()).context("cannot write to stdout")
 }

@@ -4,10 +4,12 @@
 
 #[doc(hidden)]
 pub mod cli;
+mod engines;
 mod evaluator;
 mod held;
 mod serve;
 mod task;
 
+pub use engines::{EngineCache, Preloaded, job_assets};
 pub use evaluator::{Evaluator, LoadError, Loader};
 pub use serve::{Ending, ServeError, Settings, serve};

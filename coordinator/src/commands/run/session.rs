@@ -1,0 +1,193 @@
+//! What a run does on any broker: make keys, encrypt, decrypt, and compare with the plain model.
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use rayon::prelude::*;
+use tracing::info;
+use volley_network::{
+    Ciphertexts, EncryptedModel, EncryptionKey, Error, EvaluationKeys, Model, Plan, SecretKey,
+    Simulator, generate_keys,
+};
+use volley_queue::{Broker, Finished, Job, JobSpec};
+
+use crate::answers::{Answers, Scores};
+use crate::commands::workers_time;
+use crate::images::ImageSet;
+use crate::job::Header;
+use crate::pipeline::{self, Batching};
+use crate::progress::Progress;
+use crate::report::TaskSpan;
+use crate::timing::{self, Stopwatch, Timings};
+
+/// How ciphertexts travel through a broker.
+pub trait Payload: Send + Sync + Sized {
+    /// Whether the workers run in this process, and so on its CPU time.
+    const IS_LOCAL: bool;
+
+    fn pack(batch: Ciphertexts) -> Result<Self, Error>;
+
+    fn unpack(self, secret: &SecretKey) -> Result<Ciphertexts>;
+}
+
+/// The keys that stay with the run.
+pub struct Keys {
+    secret: SecretKey,
+    encryption: EncryptionKey,
+}
+
+pub struct Session<'a> {
+    pub plan: &'a Plan,
+    model: &'a Model,
+    pub images: &'a ImageSet,
+    pub batching: Batching,
+    pub answers: Answers,
+    pub timings: Timings,
+    pub timeline: Vec<TaskSpan>,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        model: &'a Model,
+        images: &'a ImageSet,
+        answers: Answers,
+        timings: Timings,
+    ) -> Self {
+        let batching = Batching { images: images.len(), batch_size: plan.batch_size() };
+        Self { plan, model, images, batching, answers, timings, timeline: Vec::new() }
+    }
+
+    pub fn make_keys(&mut self) -> Result<(Keys, EvaluationKeys, EncryptedModel)> {
+        info!("making keys and encrypting the model");
+        let (secret, encryption, evaluation) =
+            self.timings.alone("keygen", || generate_keys(self.plan))?;
+        let model = self.timings.alone("encrypt model", || encryption.encrypt_model(self.model))?;
+        Ok((Keys { secret, encryption }, evaluation, model))
+    }
+
+    pub fn spec(&self, keys: &Keys) -> Result<JobSpec> {
+        let header = Header { identity: keys.secret.identity(), is_one_off: true };
+        header.into_spec(self.plan, self.batching, String::new())
+    }
+
+    pub fn simulate(&mut self) -> Result<()> {
+        let Self { model, images, batching, .. } = *self;
+        let mut progress = Progress::new("Simulating", images.len());
+        self.timings.alone("simulate", || {
+            let simulator = Simulator::new(self.plan, model)?;
+            for group in batching.groups() {
+                progress.set(batching.images_of(group.start).start);
+                let evaluate = |batch| {
+                    let pixels = images.pixels(batching.images_of(batch));
+                    (batch, simulator.scores(&pixels), plain_scores(model, &pixels))
+                };
+                for (batch, scores, plain) in
+                    group.into_par_iter().map(evaluate).collect::<Vec<_>>()
+                {
+                    self.answers.add(batch, scores, Some(plain))?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// Encrypts and submits every batch, and meanwhile decrypts their results.
+    pub fn exchange<B: Broker<Payload: Payload>>(
+        &mut self,
+        broker: &B,
+        job: &Job,
+        keys: &Keys,
+        window: impl Fn() -> Result<usize> + Send,
+        mut waiting: impl FnMut() -> Result<()>,
+    ) -> Result<()> {
+        let Self { model, images, batching, .. } = *self;
+        info!("evaluating {} images in batches of {}", images.len(), batching.batch_size);
+        let cpu_before = timing::cpu_seconds();
+        let [encrypting, decrypting, comparing] =
+            ["encrypt", "decrypt", "plain model"].map(Stopwatch::new);
+        let pixels = |batch| images.pixels(batching.images_of(batch));
+        let encrypt = |&batch: &usize| {
+            let encrypted =
+                || keys.encryption.encrypt_batch(batch, &pixels(batch)).and_then(Payload::pack);
+            encrypting.time(encrypted).with_context(|| format!("cannot encrypt batch {batch}"))
+        };
+        let decrypt = |batch: usize, Finished { result, spans }: Finished<B::Payload>| {
+            let scores = decrypting.time(|| {
+                let result = result.unpack(&keys.secret)?;
+                ensure!(result.batch() == batch, "batch {batch} came back as {}", result.batch());
+                Ok(keys.secret.decrypt(&result))
+            })?;
+            anyhow::Ok((
+                batch,
+                scores,
+                comparing.time(|| plain_scores(model, &pixels(batch))),
+                spans,
+            ))
+        };
+
+        let (mut progress, mut all_spans) = (Progress::new("Evaluating", images.len()), Vec::new());
+        progress.set(0);
+        let take = |first: usize, ready: Vec<_>| {
+            let each = ready.into_par_iter().enumerate().map(|(i, one)| decrypt(first + i, one));
+            for (batch, scores, plain, spans) in rayon::scope(|_| each.collect::<Result<Vec<_>>>())?
+            {
+                self.answers.add(batch, scores, Some(plain))?;
+                all_spans.extend(spans);
+                progress.set(batching.images_of(batch).end);
+            }
+            Ok(())
+        };
+        side_by_side(
+            |go_on| {
+                let window = move || go_on().and_then(|()| window());
+                pipeline::feed(broker, job, window, |batches| {
+                    rayon::scope(|_| batches.par_iter().map(encrypt).collect())
+                })
+            },
+            |go_on| {
+                let waiting = || go_on().and_then(|()| waiting());
+                pipeline::collect(broker, job, batching.batches(), waiting, take)
+            },
+        )?;
+
+        let cpu_seconds = timing::cpu_seconds() - cpu_before;
+        let (workers, timeline) = workers_time(self.plan, &all_spans);
+        let mut stages = vec![encrypting.total(), decrypting.total(), comparing.total()];
+        let after_encrypting = self.timings.stages.len() + 1;
+        if B::Payload::IS_LOCAL {
+            stages.splice(1..1, workers);
+            self.timings.shared(stages, cpu_seconds);
+        } else {
+            self.timings.shared(stages, cpu_seconds);
+            self.timings.stages.splice(after_encrypting..after_encrypting, workers);
+        }
+        self.timeline = timeline;
+        Ok(())
+    }
+}
+
+fn plain_scores(model: &Model, pixels: &[f32]) -> Scores {
+    pixels.par_chunks(model.input().size()).map(|image| model.scores(image)).collect()
+}
+
+/// Fails once the other side has.
+type GoOn<'a> = &'a (dyn Fn() -> Result<()> + Sync);
+
+/// Runs both to their end, and returns the first error.
+fn side_by_side(
+    background: impl FnOnce(GoOn) -> Result<()> + Send,
+    foreground: impl FnOnce(GoOn) -> Result<()>,
+) -> Result<()> {
+    let has_failed = AtomicBool::new(false);
+    let go_on = || if has_failed.load(SeqCst) { Err(anyhow!("stopped")) } else { Ok(()) };
+    let if_first = |outcome: Result<()>| {
+        outcome.or_else(|error| if has_failed.swap(true, SeqCst) { Ok(()) } else { Err(error) })
+    };
+    std::thread::scope(|scope| {
+        let thread =
+            std::thread::Builder::new().spawn_scoped(scope, || if_first(background(&go_on)))?;
+        let outcome = if_first(foreground(&go_on));
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(outcome)
+    })
+}

@@ -1,0 +1,95 @@
+//! A job on Redis, as the commands describe it and wait for it.
+
+use std::num::NonZeroUsize;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use tracing::warn;
+use volley_network::{Identity, Plan};
+use volley_queue::{Job, JobSpec, RedisBroker, Stage, State, Status};
+
+use crate::pipeline::Batching;
+
+const FIRST_WARNING: Duration = Duration::from_secs(5);
+const WARNING_INTERVAL: Duration = Duration::from_secs(60);
+
+/// What `fetch` needs in order to write the results, since it has no key.
+#[derive(Serialize, Deserialize)]
+pub struct Header {
+    pub identity: Identity,
+    /// Whether the secret key lives only in the memory of a `volley run`.
+    pub is_one_off: bool,
+}
+
+impl Header {
+    pub fn of(spec: &JobSpec) -> Result<Self> {
+        serde_json::from_str(&spec.header).context("the job's record is damaged. Submit it anew")
+    }
+
+    /// `inputs` tells this job from others with the same keys.
+    pub fn into_spec(self, plan: &Plan, batching: Batching, inputs: String) -> Result<JobSpec> {
+        let stages = plan.stages().into_iter();
+        Ok(JobSpec {
+            stages: stages.map(|stage| Stage { name: stage.name, tasks: stage.tasks }).collect(),
+            batches: batching.batches(),
+            images: batching.images,
+            inputs,
+            header: serde_json::to_string(&self)?,
+        })
+    }
+}
+
+#[derive(clap::Args, Clone, Copy)]
+#[command(next_help_heading = "Redis")]
+pub struct WindowArgs {
+    /// The most batches in Redis at a time [default: up to 128 MB of them, and more for many workers]
+    #[arg(long, env = "VOLLEY_WINDOW", value_name = "BATCHES")]
+    window: Option<NonZeroUsize>,
+}
+
+impl WindowArgs {
+    pub fn size(self, broker: &RedisBroker, job: &Job) -> Result<usize> {
+        Ok(self.window.map_or_else(|| broker.suitable_window(job), |window| Ok(window.get()))?)
+    }
+}
+
+/// Tells the user when a job waits for something that they have to start.
+pub struct StallWatch {
+    next_warning: Instant,
+    has_warned: bool,
+}
+
+impl StallWatch {
+    pub fn new() -> Self {
+        Self { next_warning: Instant::now() + FIRST_WARNING, has_warned: false }
+    }
+
+    pub fn observe(&mut self, status: &Status) {
+        let job = &status.job;
+        let cure = match status.state {
+            State::Running if status.workers == 0 => {
+                format!(
+                    "no worker has shown up for job '{job}'. Start one: volley-worker --redis URL"
+                )
+            }
+            State::Running if status.batches_submitted == status.batches_done => format!(
+                "job '{job}' waits for more batches. If `volley submit` has stopped, run it again"
+            ),
+            _ => {
+                let pause = if self.has_warned { WARNING_INTERVAL } else { FIRST_WARNING };
+                self.next_warning = Instant::now() + pause;
+                return;
+            }
+        };
+        if Instant::now() >= self.next_warning {
+            warn!("{cure}");
+            *self = Self { next_warning: Instant::now() + WARNING_INTERVAL, has_warned: true };
+        }
+    }
+}
+
+/// The images in some of a job's batches, as near as its status tells.
+pub fn images_in(batches: usize, status: &Status) -> usize {
+    status.images * batches / status.batches_total.max(1)
+}

@@ -1,0 +1,85 @@
+//! The two ends of a job on any broker: batches go in, and results come out.
+//!
+//! The threads that run these only wait. Whatever they compute, they compute on the pool.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use volley_queue::{Broker, Cursor, Finished, Job};
+
+use crate::interrupt;
+
+/// How images are split into batches.
+#[derive(Clone, Copy)]
+pub struct Batching {
+    pub images: usize,
+    pub batch_size: usize,
+}
+
+impl Batching {
+    pub fn batches(self) -> usize {
+        self.images.div_ceil(self.batch_size)
+    }
+
+    pub fn images_of(self, batch: usize) -> Range<usize> {
+        let start = |batch: usize| self.images.min(batch.saturating_mul(self.batch_size));
+        start(batch)..start(batch + 1)
+    }
+
+    /// The batches in groups that give every thread something to do, and bound the memory.
+    pub fn groups(self) -> impl Iterator<Item = Range<usize>> {
+        let (batches, size) = (self.batches(), rayon::current_num_threads());
+        (0..batches).step_by(size).map(move |first| first..batches.min(first + size))
+    }
+}
+
+/// Submits every batch that the job lacks. Before each round, `window` says how many may be under
+/// way, or stops it with an error.
+pub fn feed<B: Broker>(
+    broker: &B,
+    job: &Job,
+    mut window: impl FnMut() -> Result<usize>,
+    mut payloads: impl FnMut(&[usize]) -> Result<Vec<B::Payload>>,
+) -> Result<()> {
+    let mut cursor = Cursor::default();
+    while let Some(wanted) = broker.wanted(job, window()?)? {
+        interrupt::check()?;
+        if wanted.is_empty() {
+            broker.wait(&[job.name()], &mut cursor)?;
+        }
+        for group in wanted.chunks(rayon::current_num_threads()) {
+            interrupt::check()?;
+            for (&batch, payload) in group.iter().zip(payloads(group)?) {
+                broker.submit(job, batch, payload)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Hands `take` every result in order, a few at a time, with the first one's batch.
+/// While there is none, it calls `waiting` at least about once a second.
+pub fn collect<B: Broker>(
+    broker: &B,
+    job: &Job,
+    batches: usize,
+    mut waiting: impl FnMut() -> Result<()>,
+    mut take: impl FnMut(usize, Vec<Finished<B::Payload>>) -> Result<()>,
+) -> Result<()> {
+    let (mut cursor, mut next) = (Cursor::default(), 0);
+    while next < batches {
+        interrupt::check()?;
+        let group = (next..batches).take(2 * rayon::current_num_threads());
+        let ready = group.map_while(|batch| broker.result(job, batch).transpose());
+        let ready = ready.collect::<Result<Vec<_>, _>>()?;
+        let count = ready.len();
+        if count == 0 {
+            waiting()?;
+            broker.wait(&[job.name()], &mut cursor)?;
+        } else {
+            take(next, ready)?;
+        }
+        next += count;
+    }
+    Ok(())
+}

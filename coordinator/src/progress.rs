@@ -1,0 +1,73 @@
+//! Progress on stderr: a bar on a terminal, and a log line now and then elsewhere.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressStyle};
+use tracing::{Level, info};
+
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+const TEMPLATE: &str = "{msg} [{wide_bar}] {human_pos}/{human_len} images, ETA {eta}";
+
+static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+/// Where the log goes, so that a line never lands inside the bar.
+pub struct Stderr;
+
+impl Write for Stderr {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        BARS.suspend(|| io::stderr().write_all(line)).map(|()| line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub struct Progress {
+    activity: &'static str,
+    images: usize,
+    bar: Option<ProgressBar>,
+    /// The first count and its time. A resumed job does not start from nothing.
+    first: Option<(usize, Instant)>,
+    logged: Instant,
+}
+
+impl Progress {
+    pub fn new(activity: &'static str, images: usize) -> Self {
+        let is_drawn = io::stderr().is_terminal() && !BARS.is_hidden();
+        let bar = (is_drawn && tracing::enabled!(Level::INFO)).then(|| {
+            let style = ProgressStyle::with_template(TEMPLATE);
+            let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
+            let bar = BARS.add(ProgressBar::new(images as u64));
+            bar.set_style(style.progress_chars("=> "));
+            bar.set_message(activity);
+            bar
+        });
+        Self { activity, images, bar, first: None, logged: Instant::now() }
+    }
+
+    pub fn set(&mut self, done: usize) {
+        let done = done.min(self.images);
+        let (first, since) = *self.first.get_or_insert((done, Instant::now()));
+        if let Some(bar) = &self.bar {
+            bar.set_position(done as u64);
+        } else if self.logged.elapsed() >= LOG_INTERVAL {
+            self.logged = Instant::now();
+            let Self { activity, images, .. } = self;
+            if done > first {
+                let left = since.elapsed().mul_f64((*images - done) as f64 / (done - first) as f64);
+                info!("{activity}: {done} of {images} images, ETA {}", HumanDuration(left));
+            } else {
+                info!("{activity}: {done} of {images} images");
+            }
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+    }
+}

@@ -1,0 +1,12 @@
+//! The two programs as users run them, on a tiny network and a real Redis.
+//!
+//! `cargo test --workspace` builds `volley-worker` first, since that package has tests of its own.
+
+mod access;
+mod bad_files;
+mod faults;
+mod jobs;
+mod roles;
+mod run;
+mod support;
+mod usage;

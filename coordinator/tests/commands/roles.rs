@@ -1,0 +1,115 @@
+//! Each party with its own command and its own material.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use crate::support::*;
+
+fn finish(cluster: &Cluster, submit: &str) {
+    cluster.succeed(submit);
+    cluster.succeed("volley-worker");
+    cluster.succeed("volley fetch --out results.enc");
+}
+
+#[test]
+fn two_workers_answer_a_job_and_the_key_holder_reads_it() {
+    let cluster = Cluster::new(6);
+    let workers = [(); 2].map(|()| cluster.start("volley-worker --threads 1"));
+    cluster.succeed(SUBMIT);
+    for worker in workers {
+        worker.succeeds();
+    }
+    cluster.check_results();
+
+    let line = format!("{DECRYPT} --labels y.txt --images x.npy --report report.html --json");
+    let summary = cluster.succeed(&line).json();
+    assert!(summary["images"] == cluster.images() && summary["batches"] == 6, "{summary}");
+    assert!(summary["accuracy"].as_f64().unwrap() > 0.98, "{summary}");
+    let page = String::from_utf8(cluster.read("report.html")).unwrap();
+    assert!(page.contains("Accuracy") && page.contains("18 tasks in"));
+    assert!(cluster.succeed(&format!("{DECRYPT} --labels y.txt")).stdout.contains("Accuracy"));
+    cluster.write_images("few.npy", &cluster.pixels[..PIXELS]);
+    cluster.start(&format!("{DECRYPT} --images few.npy")).fails(1, &["few.npy", "not the"]);
+}
+
+#[test]
+fn a_limit_cuts_encrypted_images_too() {
+    let cluster = Cluster::new(3);
+    cluster.start(&format!("{SUBMIT} --invert")).fails(1, &["volley encrypt"]);
+    finish(&cluster, &format!("{SUBMIT} --limit {}", cluster.batch_size + 1));
+    assert_eq!(cluster.status()["batches_total"], 2);
+    cluster.succeed(DECRYPT);
+    cluster.check_answers(cluster.batch_size + 1);
+}
+
+#[test]
+fn file_names_reach_the_key_holder_and_nobody_else() {
+    let cluster = Cluster::new(1);
+    fs::create_dir(cluster.path("scans")).unwrap();
+    for name in ["patient-a.png", "patient-b.png"] {
+        image::GrayImage::new(8, 8).save(cluster.path("scans").join(name)).unwrap();
+    }
+    cluster.succeed("volley encrypt --images scans --public public --out x.enc");
+    for submit in [SUBMIT.into(), SUBMIT.replace("x.enc", "scans")] {
+        finish(&cluster, &submit);
+        cluster.succeed(DECRYPT);
+        let has_name =
+            |file| String::from_utf8_lossy(&cluster.read(file)).contains("patient-b.png");
+        assert!(has_name("out.csv") && !has_name("x.enc") && !has_name("results.enc"));
+        cluster.succeed("volley cancel");
+    }
+}
+
+#[test]
+fn keys_are_private_and_never_overwritten() {
+    let site = Site::encrypted(1);
+    assert_eq!(site.path("secret.key").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    let keys =
+        || ["secret.key", "public/encryption.key", "public/evaluation.keys"].map(|f| site.read(f));
+    let before = keys();
+    for (line, words) in [
+        ("keygen --plan plan.json --secret secret.key --public new", "never overwritten"),
+        ("keygen --plan plan.json --secret new.key --public public", "never overwritten"),
+        ("keygen --plan plan.json --secret new/secret.key --public new", "in the public folder"),
+        ("encrypt --images x.npy --public public --out secret.key", "never overwritten"),
+        ("encrypt --images x.npy --public public --out x.npy", "also an input"),
+        ("plan --model tiny.onnx --out public/encryption.key", "never overwritten"),
+    ] {
+        site.start(&format!("volley {line}")).fails(1, &[words]);
+    }
+    assert!(keys() == before && !site.path("new.key").exists());
+}
+
+#[test]
+fn inputs_far_out_of_range_are_named_and_calibration_makes_room_for_them() {
+    let cluster = Cluster::new(4);
+    let mut pixels = cluster.pixels.clone();
+    for batch in [1, 3] {
+        pixels[(batch * cluster.batch_size + 1) * PIXELS..][..PIXELS].fill(1e6);
+    }
+    cluster.write_images("wild.npy", &pixels);
+    let warning =
+        cluster.succeed("volley encrypt --images wild.npy --public public --out x.enc").stderr;
+    assert!(
+        warning.contains(&format!("image {} is the first", cluster.batch_size + 1)),
+        "{warning}"
+    );
+    finish(&cluster, SUBMIT);
+    let words = ["overflow in batch 1, batch 3 (", "--calibrate"];
+    cluster.start(DECRYPT).fails(4, &words);
+    for mode in ["", " --simulate"] {
+        let line =
+            format!("volley run --model tiny.onnx --images wild.npy --calibrate x.npy{mode}");
+        Process::start(cluster.command(&line).env_clear().args(["--out", "out.csv"]))
+            .fails(4, &words);
+    }
+    assert!(!cluster.path("out.csv").exists());
+
+    let bright: Vec<_> = cluster.pixels.iter().map(|pixel| pixel * 200.0).collect();
+    cluster.write_images("bright.npy", &bright);
+    cluster.succeed("volley plan --model tiny.onnx --calibrate bright.npy --out bright.json");
+    assert!(cluster.read("bright.json") != cluster.read("plan.json"));
+    let line = "volley run --model tiny.onnx --images bright.npy --limit 20 --json";
+    let summary = Process::start(cluster.command(line).env_clear()).succeeds().json();
+    assert_eq!(summary["agreeing"], 20);
+}
