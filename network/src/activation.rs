@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// A polynomial without a constant term, which the next layer's bias takes over.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Activation {
-    /// At least two.
+    /// At least one.
     pub degree: usize,
     /// Whether the leading coefficient is one. That saves a product, and at 2 and 4 a level.
     pub is_monic: bool,

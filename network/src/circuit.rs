@@ -3,7 +3,7 @@
 //! Keys, precision, model encryption and tasks all follow from running a circuit on a back end.
 
 use crate::layout::Layout;
-use crate::{Model, Result, Shape, fast};
+use crate::{Model, Result, Shape, fast, paper};
 use he_core::Backend;
 use serde::{Deserialize, Serialize};
 
@@ -90,6 +90,7 @@ pub(crate) type PlainWeights = Box<dyn Fn(WeightId) -> Vec<f64> + Send + Sync>;
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Circuit {
     Fast(fast::Circuit),
+    Paper(paper::Circuit),
 }
 
 impl Circuit {
@@ -97,7 +98,7 @@ impl Circuit {
     pub fn new(model: &Model, schedule: Schedule) -> Result<Self> {
         match schedule {
             Schedule::Fast => fast::Circuit::new(model).map(Self::Fast),
-            Schedule::Paper => Err(crate::Error::Unplannable("use --schedule fast".into())),
+            Schedule::Paper => paper::Circuit::new(model).map(Self::Paper),
         }
     }
 
@@ -106,6 +107,7 @@ impl Circuit {
     pub fn tuned(&self, model: &Model, probes: &[&[f32]], score_unit: f64) -> Result<Self> {
         match self {
             Self::Fast(circuit) => circuit.tuned(model, probes, score_unit).map(Self::Fast),
+            Self::Paper(circuit) => Ok(Self::Paper(circuit.with_score_unit(score_unit))),
         }
     }
 
@@ -114,30 +116,35 @@ impl Circuit {
         self.layout().is_sound()
             && match self {
                 Self::Fast(circuit) => circuit.is_sound(),
+                Self::Paper(circuit) => circuit.is_sound(),
             }
     }
 
     pub fn schedule(&self) -> Schedule {
         match self {
             Self::Fast(_) => Schedule::Fast,
+            Self::Paper(_) => Schedule::Paper,
         }
     }
 
     pub fn layout(&self) -> &Layout {
         match self {
             Self::Fast(circuit) => &circuit.layout,
+            Self::Paper(circuit) => &circuit.layout,
         }
     }
 
     pub fn stages(&self) -> Vec<Stage> {
         match self {
             Self::Fast(circuit) => circuit.stages(),
+            Self::Paper(circuit) => circuit.stages(),
         }
     }
 
     pub fn layers(&self) -> Vec<LayerLine> {
         match self {
             Self::Fast(circuit) => circuit.layers(),
+            Self::Paper(circuit) => circuit.layers(),
         }
     }
 
@@ -145,6 +152,7 @@ impl Circuit {
     pub fn fewest_weights(&self) -> usize {
         match self {
             Self::Fast(circuit) => circuit.factor_count(),
+            Self::Paper(circuit) => circuit.fewest_weights(),
         }
     }
 
@@ -152,13 +160,15 @@ impl Circuit {
     pub fn working_set(&self, stage: usize) -> usize {
         match self {
             Self::Fast(circuit) => circuit.working_set(stage),
+            Self::Paper(circuit) => circuit.working_set(stage),
         }
     }
 
     /// Whether a weight is one row repeated, and so can travel in a revolver.
-    pub fn repeats_a_row(&self, _weight: WeightId) -> bool {
+    pub fn repeats_a_row(&self, weight: WeightId) -> bool {
         match self {
             Self::Fast(_) => true,
+            Self::Paper(_) => paper::Circuit::repeats_a_row(weight),
         }
     }
 
@@ -173,13 +183,15 @@ impl Circuit {
     ) -> he_core::Result<Vec<B::Ciphertext>> {
         match self {
             Self::Fast(circuit) => circuit.evaluate(backend, weights, stage, tasks, inputs),
+            Self::Paper(circuit) => circuit.evaluate(backend, weights, stage, tasks, inputs),
         }
     }
 
-    /// Refuses a model of another architecture. A ciphertext has `_slots` slots.
-    pub fn plain_weights(&self, model: &Model, _slots: usize) -> Result<PlainWeights> {
+    /// Refuses a model of another architecture. A ciphertext has `slots` slots.
+    pub fn plain_weights(&self, model: &Model, slots: usize) -> Result<PlainWeights> {
         match self {
             Self::Fast(circuit) => circuit.plain_weights(model),
+            Self::Paper(circuit) => circuit.plain_weights(model, slots),
         }
     }
 

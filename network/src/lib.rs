@@ -31,6 +31,7 @@ mod import;
 mod keys;
 mod layout;
 mod model;
+mod paper;
 mod plan;
 mod revolver;
 mod scores;

@@ -66,6 +66,16 @@ pub enum Error {
     Scheme(#[from] crate::Error),
 }
 
+/// For circuits that mix these algorithms with the back end's own operations.
+impl From<Error> for crate::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Scheme(error) => error,
+            shape => Self::Operand(shape.to_string()),
+        }
+    }
+}
+
 pub(super) fn expect_count(what: &'static str, expected: usize, found: usize) -> Result<()> {
     if expected == found { Ok(()) } else { Err(Error::Count { what, expected, found }) }
 }
