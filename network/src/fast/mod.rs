@@ -12,7 +12,7 @@ mod weights;
 use crate::activation::Activation;
 use crate::circuit::{LayerLine, Stage};
 use crate::layout::{Layout, WIDEST_ROW};
-use crate::{Model, Result};
+use crate::{Model, Result, Shape};
 use geometry::Geometry;
 use lower::{Map, Outline};
 use serde::{Deserialize, Serialize};
@@ -52,27 +52,15 @@ impl Circuit {
 
     pub fn is_sound(&self) -> bool {
         const MOST_WEIGHTS: usize = 1 << 22;
-        let is_size = |size: usize| (1..=2 * WIDEST_ROW).contains(&size);
-        for (index, step) in self.steps.iter().enumerate() {
-            let Geometry { terms, babies, diagonals, .. } = &step.geometry;
-            let channels = self.channels_into(index);
-            let fits = match (step.outline.map, diagonals) {
-                (Map::Conv { kernels, groups, .. }, None) => {
-                    index < self.convolutions()
-                        && [kernels, groups].map(is_size) == [true; 2]
-                        && kernels.is_multiple_of(groups)
-                        && channels.is_multiple_of(groups)
-                        && channels == step.outline.input.channels
-                }
-                (Map::Dense { .. }, Some(diagonals)) => !diagonals.shifts.is_empty(),
-                _ => false,
-            };
-            let has_degree = step.activation.is_none_or(|it| (2..=7).contains(&it.degree));
-            if !(fits && has_degree && is_size(*terms) && is_size(babies.len())) {
-                return false;
-            }
-        }
-        self.convolutions() < self.steps.len() && self.factor_count() <= MOST_WEIGHTS
+        let (convolutions, dense) = self.steps.split_at(self.convolutions());
+        let reads_its_channels = |(index, step): (usize, &Step)| {
+            step.outline.input.channels == self.channels_into(index)
+        };
+        self.steps.iter().all(Step::is_sound)
+            && convolutions.iter().enumerate().all(reads_its_channels)
+            && !dense.is_empty()
+            && dense.iter().all(|step| step.geometry.diagonals.is_some())
+            && self.factor_count() <= MOST_WEIGHTS
     }
 
     pub fn factor_count(&self) -> usize {
@@ -141,6 +129,24 @@ impl Circuit {
 }
 
 impl Step {
+    fn is_sound(&self) -> bool {
+        let are_sizes = |sizes: &[usize]| sizes.iter().all(|size| (1..=2 * WIDEST_ROW).contains(size));
+        let (Shape { channels, height, width }, geometry) = (self.outline.input, &self.geometry);
+        let has_map = match (self.outline.map, &geometry.diagonals) {
+            (Map::Conv { kernels, groups, .. }, None) => {
+                are_sizes(&[kernels, groups]) && kernels % groups == 0 && channels % groups == 0
+            }
+            (Map::Dense { .. }, Some(diagonals)) => {
+                are_sizes(&[diagonals.modulus, diagonals.windows, diagonals.shifts.len()])
+                    && diagonals.shifts.iter().all(|&shift| shift < WIDEST_ROW)
+            }
+            _ => false,
+        };
+        has_map
+            && are_sizes(&[channels, height, width, geometry.terms, geometry.babies.len()])
+            && self.activation.is_none_or(|activation| (2..=7).contains(&activation.degree))
+    }
+
     /// In ciphertexts.
     fn outputs(&self) -> usize {
         match self.outline.map {

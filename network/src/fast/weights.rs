@@ -37,6 +37,8 @@ impl Circuit {
         let (_, row_width, fresh) = geometry::arrange(model.input, &outlines)?;
         let is_alike = |(step, fresh): (&Step, &geometry::Geometry)| {
             [step.geometry.input, step.geometry.output] == [fresh.input, fresh.output]
+                && (fresh.diagonals.is_some() || step.geometry.terms == fresh.terms)
+                && step.activation.map_or(1, |it| it.degree) == step.outline.degree
         };
         if row_width != self.layout.row_width || !self.steps.iter().zip(&fresh).all(is_alike) {
             return Err(Error::InvalidPlan("its slots do not suit its layers".into()));

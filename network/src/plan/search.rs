@@ -12,15 +12,15 @@ use he_core::{Chain, Parameters, Plain, SECURE_MODULUS_BITS};
 /// The paper's 32 images a ciphertext, while they fit in this many slots.
 const BATCH: usize = 32;
 const USUAL_SLOTS: usize = 1 << 15;
-const SCALE_BITS: [u32; 2] = [32, 49];
+const SCALE_BITS: [u32; 2] = [32, 48];
 /// The size of the primes that hold the result, and of special primes.
 const PRIME_BITS: u32 = 49;
 /// More than any secure ring holds.
 const MOST_LEVELS: usize = 200;
 /// Where the bounds on the layers are too loose, scores may exceed the probes' by this.
 const MARGIN: f64 = 32.0;
-/// The probes' error is to stay this far below the rounding. Other images will be a little worse.
-const BELOW_ROUNDING: f64 = 4.0;
+/// The probes' error is to stay this far below the rounding, since other images will be worse.
+const BELOW_ROUNDING: f64 = 16.0;
 const FEWEST_DECIMALS: u32 = 2;
 
 /// A circuit that is neither too deep nor too large, at the smallest scale at least.
@@ -110,7 +110,7 @@ impl<'a> Draft<'a> {
             }
         }
         let reached =
-            |trial: &Trial| (-(trial.error * BELOW_ROUNDING).log10()).min(decimals.into()) as u32;
+            |trial: &Trial| (-(trial.error * BELOW_ROUNDING / 4.0).log10()).min(decimals.into()) as u32;
         match best {
             Some((trial, parameters)) if reached(&trial) >= FEWEST_DECIMALS => {
                 self.finish(reached(&trial), trial, parameters, probes)
@@ -126,7 +126,7 @@ impl<'a> Draft<'a> {
         let error = error(self.model, plan.circuit(), plan.chain(), plan.trace(), probes)?;
         Ok(plan.decimals() > FEWEST_DECIMALS as usize
             && probes.largest_score() * MARGIN / 4.0 <= plan.score_bound()
-            && error * 10f64.powi(plan.decimals() as i32) <= 2.0 / BELOW_ROUNDING)
+            && error * 10f64.powi(plan.decimals() as i32) <= 4.0 / BELOW_ROUNDING)
     }
 
     fn trial(
