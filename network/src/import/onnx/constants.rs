@@ -1,10 +1,10 @@
 //! Operators on constants alone, with which exporters compute shapes and pick out coefficients.
 
-use super::initializer;
 use super::node::{Node, Traced, Value, malformed};
 use super::proto::data_type::{FLOAT, INT64};
 use super::tensor::{Tensor, resolve, spread_indices, to_sizes};
 use super::trace::Tracer;
+use super::{initializer, views};
 
 fn value_attribute(tracer: &Tracer, node: &Node) -> Traced<Option<Tensor>> {
     let read = |proto| initializer::read(proto, tracer.graph.folder, node.budget);
@@ -82,8 +82,13 @@ fn take(
 }
 
 pub(super) fn gather(_: &mut Tracer, node: &Node) -> Traced<Value> {
-    let (tensor, wanted) = (node.constant(0)?, node.constant(1)?);
-    let axis = resolve(node.int("axis")?.unwrap_or(0), tensor.dims.len())?;
+    let (dims, wanted) = (node.input(0)?.dims()?, node.constant(1)?);
+    let axis = resolve(node.int("axis")?.unwrap_or(0), dims.len())?;
+    // `scores[:, 0]` on a lone score only drops an axis.
+    if axis > 0 && dims[axis] == 1 && matches!(wanted.values[..], [0.0 | -1.0]) {
+        return views::with_dims(node, [&dims[..axis], &wanted.dims, &dims[axis + 1..]].concat());
+    }
+    let tensor = node.constant(0)?;
     node.budget.spend(&wanted.dims)?;
     let indices = wanted.values.iter().map(|&index| resolve(index as i64, tensor.dims[axis]));
     Ok(take(node, tensor, axis, &indices.collect::<Result<Vec<_>, _>>()?, &wanted.dims)?.into())

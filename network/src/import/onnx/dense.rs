@@ -4,7 +4,7 @@ use super::flow::Flow;
 use super::node::{Node, Traced, Value, malformed};
 use super::tensor::broadcast;
 use super::trace::Tracer;
-use crate::model::{Dense, Layer};
+use crate::model::{Conv, Dense, Layer, Window};
 
 pub(super) fn gemm(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
     let mut flow = node.flow()?.clone();
@@ -31,8 +31,48 @@ pub(super) fn gemm(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
 
 pub(super) fn matmul(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
     let flow = node.flow()?;
+    if let Some(output) = mix_channels(tracer, node, flow)? {
+        return Ok(Value::Flow(output));
+    }
     let (dense, dims) = product(tracer, node, flow, false)?;
     Ok(Value::Flow(tracer.append(flow, Layer::Dense(dense), dims)?))
+}
+
+/// A product over the channels of each pixel is a 1x1 convolution, which keeps the planes.
+fn mix_channels(tracer: &mut Tracer, node: &Node, flow: &Flow) -> Traced<Option<Flow>> {
+    tracer.check_current(flow)?;
+    let (shape, matrix) = (tracer.shape(), node.constant(1)?);
+    let (channels, plane) = (shape.channels, shape.plane());
+    let kernels = match matrix.dims[..] {
+        [inputs, outputs] if inputs == channels && outputs > 0 && plane > 1 => outputs,
+        _ => return Ok(None),
+    };
+    node.budget.spend(&[channels + kernels, plane])?;
+    let across = |pixel: usize, count: usize| (0..count).map(move |at| at * plane + pixel);
+    let is_a_pixel = |row: &[usize]| row.iter().copied().eq(across(row[0], channels));
+    if !matches!(flow.dims[..], [_, .., last] if last == channels)
+        || !flow.order.chunks(channels).all(is_a_pixel)
+    {
+        return Ok(None);
+    }
+    node.budget.spend(&matrix.dims)?;
+    let of_kernel = |kernel| matrix.values.iter().copied().skip(kernel).step_by(kernels);
+    let output = [shape.height, shape.width];
+    let conv = Conv {
+        window: Window {
+            kernel: [1; 2],
+            stride: [1; 2],
+            dilation: [1; 2],
+            padding: [0; 2],
+            output,
+        },
+        groups: 1,
+        weights: (0..kernels).flat_map(of_kernel).collect(),
+        bias: vec![0.0; kernels],
+    };
+    let dims = [&flow.dims[..flow.dims.len() - 1], &[kernels]].concat();
+    let order = flow.order.chunks(channels).flat_map(|row| across(row[0], kernels)).collect();
+    Ok(Some(Flow { order, ..tracer.append(flow, Layer::Conv(conv), dims)? }))
 }
 
 /// The layer that multiplies the last axis by the second input, and the result's axes.

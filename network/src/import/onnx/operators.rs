@@ -121,7 +121,11 @@ pub(super) fn cure(operator: &str) -> &'static str {
             "control flow is not supported; export with a fixed batch size, and flatten with \
              flatten() in place of squeeze()"
         }
-        _ if operator.starts_with("Random") => {
+        "PartitionedCall" | "StatefulPartitionedCall" => {
+            "TensorFlow left it unconverted, as it does grouped convolutions; export with \
+             KERAS_BACKEND=torch"
+        }
+        _ if operator.contains("Random") => {
             "it is random; export in evaluation mode, without augmentation layers"
         }
         _ => {

@@ -42,7 +42,8 @@ impl Signature {
         let [input] = inputs[..] else {
             return Err(format!(
                 "it has {} inputs ({}); export a network that takes only the images and holds its \
-                 weights (Keras exports Normalization as inputs: use Rescaling in its place)",
+                 weights (Keras on TensorFlow exports Normalization as inputs: use Rescaling in its \
+                 place, or KERAS_BACKEND=torch)",
                 inputs.len(),
                 names(inputs)
             ));

@@ -25,6 +25,17 @@ impl Tensor {
         Self { dims, values, data_type: self.data_type }
     }
 
+    /// Its values amid zeros in a tensor of `dims`, after `near` of them along each axis.
+    pub fn padded(&self, near: &[usize], dims: Vec<usize>) -> Self {
+        let steps = strides(&dims);
+        let start: usize = near.iter().zip(&steps).map(|(zeros, step)| zeros * step).sum();
+        let mut values = vec![0.0; dims.iter().product()];
+        for (index, &value) in walk(self.dims.clone(), steps).zip(&self.values) {
+            values[start + index] = value;
+        }
+        Self { dims, values, data_type: self.data_type }
+    }
+
     /// Its values repeated to fill `dims`, which `broadcast` must have given.
     pub fn spread<'a>(&'a self, dims: &[usize]) -> impl Iterator<Item = f64> + use<'a> {
         spread_indices(&self.dims, dims).map(|index| self.values[index])

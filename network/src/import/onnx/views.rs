@@ -8,7 +8,7 @@ use super::trace::Tracer;
 use crate::import::limits::checked_size;
 
 /// The first input under other axes.
-fn with_dims(node: &Node, dims: Vec<usize>) -> Traced<Value> {
+pub(super) fn with_dims(node: &Node, dims: Vec<usize>) -> Traced<Value> {
     let input = node.input(0)?;
     let before = input.dims()?;
     if checked_size(&dims)? != before.iter().product::<usize>() {

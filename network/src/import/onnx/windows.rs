@@ -3,7 +3,7 @@
 use super::flow::{Flow, MIXES_IMAGES};
 use super::geometry::Geometry;
 use super::node::{Node, Traced, Value, malformed};
-use super::tensor::{to_sizes, transposed_indices};
+use super::tensor::{Tensor, to_sizes, transposed_indices};
 use super::trace::Tracer;
 use super::{constants, operators};
 use crate::Shape;
@@ -68,14 +68,37 @@ pub(super) fn conv(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
 }
 
 pub(super) fn average_pool(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
+    if let Value::Constant(tensor) = node.input(0)? {
+        return pool_constant(node, tensor);
+    }
     let (flow, input) = planes(tracer, node)?;
+    slide(tracer, flow, Layer::Pool(read_pool(node, input, flow.dims.len())?))
+}
+
+/// Keras on PyTorch counts the pixels under each window by pooling a tensor of ones.
+fn pool_constant(node: &Node, tensor: &Tensor) -> Traced<Value> {
+    let (channels, height, width) = match tensor.dims[..] {
+        [batch, channels, height, width] => (batch * channels, height, width),
+        [batch, channels, width] => (batch * channels, 1, width),
+        _ => (0, 0, 0),
+    };
+    let input = Shape { channels, height, width };
+    if input.size() == 0 {
+        return Err(malformed(format!("it cannot pool a constant of shape {:?}", tensor.dims)));
+    }
+    let pool = read_pool(node, input, tensor.dims.len())?;
+    node.budget.spend(&[channels, pool.divisors.len(), pool.window.taps()])?;
+    let dims = [&tensor.dims[..2], &pool.window.output[4 - tensor.dims.len()..]].concat();
+    Ok(Tensor { dims, values: pool.apply(input, &tensor.values), ..*tensor }.into())
+}
+
+fn read_pool(node: &Node, input: Shape, rank: usize) -> Traced<Pool> {
     let kernel = to_sizes(node.ints("kernel_shape")?.unwrap_or_default())?;
-    if kernel.len() + 2 != flow.dims.len() {
+    if kernel.len() + 2 != rank {
         return Err(malformed("its `kernel_shape` does not fit its input"));
     }
     let geometry = Geometry::read(node, input, &kernel)?;
-    let pool = Pool { window: geometry.window, divisors: geometry.divisors(node)? };
-    slide(tracer, flow, Layer::Pool(pool))
+    Ok(Pool { window: geometry.window, divisors: geometry.divisors(node)? })
 }
 
 fn pool(kernel: [usize; 2], padding: [usize; 2], output: [usize; 2], divisor: usize) -> Layer {
@@ -158,9 +181,8 @@ pub(super) fn pad(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
     if !is_constant || !is_zero {
         tracer.complain(node, "only padding with zeros is supported; train with that");
     }
-    let flow = node.flow()?;
-    tracer.check_current(flow)?;
-    let rank = flow.dims.len();
+    let before = node.input(0)?.dims()?;
+    let rank = before.len();
     let listed = node.required_list(1, "pads")?;
     let padded_axes = node.axes(3, rank)?.unwrap_or((0..rank).collect());
     if listed.len() != 2 * padded_axes.len() {
@@ -169,17 +191,21 @@ pub(super) fn pad(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
     if listed.iter().any(|&pad| pad < 0) {
         return Err("negative padding is not supported; crop the images beforehand".into());
     }
-    let (mut near, mut dims) = (vec![0; rank], flow.dims.clone());
+    let (mut near, mut dims) = (vec![0; rank], before.to_vec());
     for (at, &axis) in padded_axes.iter().enumerate() {
         near[axis] = listed[at] as usize;
         let far = listed[at + padded_axes.len()] as usize;
         dims[axis] = dims[axis].saturating_add(near[axis]).saturating_add(far);
     }
     checked_size(&dims)?;
-    if dims == flow.dims {
-        return Ok(Value::Flow(flow.clone()));
+    if dims == before {
+        return node.input(0).cloned();
     }
     node.budget.spend(&dims)?;
+    let Value::Flow(flow) = node.input(0)? else {
+        return Ok(node.constant(0)?.padded(&near, dims).into());
+    };
+    tracer.check_current(flow)?;
     let is_spatial = |axes: &[usize; 3]| {
         (0..rank)
             .all(|axis| dims[axis] == flow.dims[axis] || (axis > 0 && axes[1..].contains(&axis)))

@@ -47,6 +47,8 @@ fn pytorch_exports_match_and_take_the_fewest_layers() {
 fn keras_exports_take_images_with_channels_first() {
     assert_matches_runtime(&fixture("keras_colour.onnx"), "3x10x12");
     assert_matches_runtime(&fixture("keras_grey.onnx"), "1x8x9");
+    let on_torch = assert_matches_runtime(&fixture("keras_on_torch.onnx"), "3x7x8");
+    assert_eq!(kinds(&on_torch), "x^1 conv x^2 pool conv pool dense");
     assert_matches_runtime(&fixture("keras_dense.onnx"), "3x6x5");
 }
 

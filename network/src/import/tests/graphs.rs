@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::OutputFunction;
+use crate::model::Layer;
 
 const ROW: [f32; 5] = [1.0, 2.0, 3.0, 4.0, 5.0];
 
@@ -49,6 +50,22 @@ fn gemm_honours_its_factors_and_transposes() {
 }
 
 #[test]
+fn a_product_over_each_pixels_channels_is_a_convolution() {
+    let sketch = Sketch::new(&[1, 3, 1, 2]).weights("w", &[2, 2], &[1.0, 2.0, 10.0, 20.0]);
+    let model = sketch
+        .nodes("m = MatMul x w; y = ReduceSum m [1,2]")
+        .assert_maps(&[1.0, 2.0, 3.0, 0.0, 0.0, 5.0], &[56.0, 112.0]);
+    assert!(matches!(model.layers[..], [Layer::Conv(_), Layer::Pool(_)]));
+}
+
+#[test]
+fn picking_the_only_score_drops_its_axis() {
+    let nodes = "a = Mul x 3; y = Gather a 0 axis=1";
+    Sketch::new(&[2, 1]).nodes(nodes).assert_maps(&[2.0], &[6.0]);
+    assert_refused(Sketch::new(&[2, 2]).nodes(nodes).import(), &["without slicing"]);
+}
+
+#[test]
 fn means_over_rows_or_columns_are_pooling() {
     let image = [1.0, 2.0, 3.0, 4.0, 10.0, 20.0, 30.0, 40.0];
     let reduced = |nodes: &str| Sketch::new(&[1, 2, 2, 2]).nodes(nodes);
@@ -81,7 +98,7 @@ fn the_first_convolution_settles_how_the_input_lies() {
 fn leading_terms_that_cancel_are_trimmed() {
     let nodes = "a = Add x 1; b = Pow a 3; c = Pow x 3; y = Sub b c";
     let model = Sketch::new(&[1, 2]).nodes(nodes).assert_maps(&[2.0, -1.0], &[19.0, 1.0]);
-    assert!(matches!(&model.layers[..], [crate::model::Layer::Polynomial(p)] if p.degree() == 2));
+    assert!(matches!(&model.layers[..], [Layer::Polynomial(p)] if p.degree() == 2));
 }
 
 #[test]

@@ -6,13 +6,14 @@ use rand::seq::{IndexedMutRandom, IndexedRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const EXPORTS: [&str; 8] = [
+const EXPORTS: [&str; 9] = [
     "windows_dynamo",
     "windows_script",
     "polynomials_dynamo",
     "polynomials_script",
     "keras_colour",
     "keras_grey",
+    "keras_on_torch",
     "keras_activations",
     "unsupported",
 ];
@@ -33,7 +34,7 @@ fn survive(seed: u64, mutant: impl Fn(&mut ChaCha8Rng) -> Option<Model>) {
     assert!(0 < accepted && accepted < rounds, "{accepted} of {rounds} were accepted");
 }
 
-fn exports() -> [Vec<u8>; 8] {
+fn exports() -> [Vec<u8>; 9] {
     EXPORTS.map(|name| std::fs::read(fixture(&format!("{name}.onnx"))).unwrap())
 }
 
