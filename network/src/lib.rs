@@ -38,6 +38,8 @@ mod scores;
 mod sealed;
 mod simulator;
 pub mod table;
+#[cfg(test)]
+mod tests;
 
 pub use ciphertexts::{Ciphertexts, EncryptedModel};
 pub use circuit::{Schedule, Stage};

@@ -130,7 +130,8 @@ impl Circuit {
 
 impl Step {
     fn is_sound(&self) -> bool {
-        let are_sizes = |sizes: &[usize]| sizes.iter().all(|size| (1..=2 * WIDEST_ROW).contains(size));
+        let are_sizes =
+            |sizes: &[usize]| sizes.iter().all(|size| (1..=2 * WIDEST_ROW).contains(size));
         let (Shape { channels, height, width }, geometry) = (self.outline.input, &self.geometry);
         let has_map = match (self.outline.map, &geometry.diagonals) {
             (Map::Conv { kernels, groups, .. }, None) => {

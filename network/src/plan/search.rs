@@ -109,8 +109,9 @@ impl<'a> Draft<'a> {
                 break;
             }
         }
-        let reached =
-            |trial: &Trial| (-(trial.error * BELOW_ROUNDING / 4.0).log10()).min(decimals.into()) as u32;
+        let reached = |trial: &Trial| {
+            (-(trial.error * BELOW_ROUNDING / 4.0).log10()).min(decimals.into()) as u32
+        };
         match best {
             Some((trial, parameters)) if reached(&trial) >= FEWEST_DECIMALS => {
                 self.finish(reached(&trial), trial, parameters, probes)

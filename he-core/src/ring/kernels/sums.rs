@@ -44,6 +44,8 @@ pub(super) unsafe trait Lanes: Copy {
 
 /// How far ahead the factors are fetched. There are too many streams for the hardware to follow.
 const PREFETCH_WORDS: usize = 48;
+/// The most factors that one pass reads side by side. More, and the memory system loses track.
+const STREAMS_A_PASS: usize = 20;
 /// The most addends of an output in one pass.
 const ADDENDS_A_PASS: usize = 3;
 /// Words of a larger prime make large quotients, which doubles round only below 2^51.
@@ -71,7 +73,7 @@ pub(super) fn sum<L: Lanes>(
         room -= scaled.len();
         // The middle output of a ciphertext product takes two products from each group.
         let groups = if arity == 4 { room / 2 } else { room };
-        let products = take(&mut rest.products, groups * arity);
+        let products = take(&mut rest.products, groups.min(STREAMS_A_PASS / arity) * arity);
         let part = Terms { products, scaled, addends, accumulate: rest.accumulate };
         // SAFETY: the assertions above cover every operand and every unrolled step.
         unsafe {

@@ -1,0 +1,70 @@
+//! Plans of any architecture compute what the plain model does.
+
+use super::random::{Builder, random_model};
+use super::{Parties, fast_plan, largest_error, random_images};
+use crate::{Model, Plan, Schedule, Simulator};
+
+/// A full batch, so that a row that strays into its neighbour shows.
+fn assert_simulates(model: &Model, case: &str) -> Plan {
+    let plan =
+        Plan::new(model, Schedule::Fast, None).unwrap_or_else(|error| panic!("{case}: {error}"));
+    let images = random_images(model, plan.batch_size());
+    let scores = Simulator::new(&plan, model).unwrap().scores(&images).unwrap();
+    let error = largest_error(model, &images, &scores);
+    assert!(plan.decimals() >= 3, "{case}: {}", plan.summary());
+    assert!(error <= 0.501 * 0.1f64.powi(plan.decimals() as i32), "{case}: {error}");
+    plan
+}
+
+#[test]
+fn random_architectures_match_the_plain_model() {
+    for seed in 0..200 {
+        assert_simulates(&random_model(seed), &format!("seed {seed}"));
+    }
+}
+
+#[test]
+fn random_architectures_match_it_under_encryption() {
+    for seed in 1000..1008 {
+        let model = random_model(seed);
+        let plan = fast_plan(&model);
+        let images = random_images(&model, plan.batch_size());
+        let scores = Parties::new(&plan, &model).scores(0, &images).unwrap();
+        let error = largest_error(&model, &images, &scores);
+        assert!(error < 1.5 * 0.1f64.powi(plan.decimals() as i32), "seed {seed}: {error}");
+    }
+}
+
+#[test]
+fn large_images_come_fewer_to_a_batch() {
+    for (size, batch) in
+        [([1, 64, 64], 8), ([2, 100, 150], 2), ([1, 128, 256], 1), ([1, 181, 181], 1)]
+    {
+        let mut builder = Builder::new(1, size);
+        builder.conv(2, 3, 1, 1).polynomial(&[0.0, 0.0, 1.0]).dense(3);
+        assert_eq!(assert_simulates(&builder.model, &format!("{size:?}")).batch_size(), batch);
+    }
+}
+
+#[test]
+fn padding_may_outgrow_the_image() {
+    let mut builder = Builder::new(2, [1, 8, 8]);
+    builder.conv(2, 3, 1, 2).conv(2, 2, 1, 3).dense(4);
+    assert_eq!(assert_simulates(&builder.model, "padding").layout().pitch, 15);
+}
+
+#[test]
+fn a_dense_layer_may_fill_the_row_or_outgrow_the_image() {
+    assert_simulates(&Builder::new(3, [2, 8, 8]).dense(50).dense(2).model, "full");
+    assert_simulates(&Builder::new(4, [1, 1, 5]).dense(128).dense(3).model, "wide");
+}
+
+#[test]
+fn a_tiny_leading_coefficient_takes_the_general_route() {
+    let depth = |leading: f64| {
+        let mut builder = Builder::new(5, [1, 6, 6]);
+        builder.conv(2, 3, 1, 0).polynomial(&[0.1, 1.0, leading]).dense(3);
+        assert_simulates(&builder.model, &format!("{leading}")).trace().depth()
+    };
+    assert_eq!([depth(0.5), depth(-0.5), depth(1e-14)], [3, 3, 4]);
+}
