@@ -181,7 +181,9 @@ impl Pool {
             Some("LOADING" | "BUSY" | "TRYAGAIN" | "MASTERDOWN" | "READONLY" | "MISCONF") => {
                 Error::Unreachable { address, cause }
             }
-            Some("NOPERM") => refused(format!("{cause}. Grant the user ~volley:* +@all -@dangerous +info")),
+            Some("NOPERM") => {
+                refused(format!("{cause}. Grant the user ~volley:* +@all -@dangerous +info"))
+            }
             Some("MOVED" | "CLUSTERDOWN") => {
                 refused("it is a cluster, and Volley needs a single server".into())
             }
