@@ -12,6 +12,7 @@ from torch import Tensor, nn
 
 BATCH = 128
 VALIDATION_IMAGES = 5000
+WEIGHT_DECAY = 0.05
 
 Dataset = tuple[Tensor, Tensor]
 
@@ -28,6 +29,27 @@ class Polynomial(nn.Module):
         for power in reversed(range(len(self.coefficients) - 1)):
             y = y * x + self.coefficients[power]
         return y
+
+
+class Muon:
+    """Momentum whose step is made orthogonal, for one matrix with no more rows than columns.
+
+    `torch.optim.Muon` computes in bfloat16, which is very slow on most CPUs.
+    """
+
+    def __init__(self, matrix: Tensor) -> None:
+        self.matrix = matrix
+        self.momentum = torch.zeros_like(matrix)
+
+    def step(self, learning_rate: float) -> None:
+        gradient = self.matrix.grad
+        assert gradient is not None
+        direction = gradient.lerp(self.momentum.lerp_(gradient, 0.05), 0.95)
+        squares, axes = torch.linalg.eigh(direction @ direction.T)
+        orthogonal = (axes * (squares + 1e-5 * squares[-1]).rsqrt()) @ axes.T @ direction
+        # This size matches AdamW's steps, so both can share a learning rate.
+        size = 0.2 * self.matrix.shape[1] ** 0.5
+        self.matrix.data -= learning_rate * (size * orthogonal + WEIGHT_DECAY * self.matrix.data)
 
 
 def read_idx(folder: Path, split: str) -> Dataset:
@@ -54,6 +76,7 @@ def train(
     epochs: int,
     learning_rate: float,
     augment: Callable[[Tensor], Tensor] = lambda images: images,
+    muons: Sequence[Muon] = (),
 ) -> None:
     """Holds out the last images, and leaves `model` as it was after its best epoch on them."""
     images, labels = data
@@ -61,7 +84,8 @@ def train(
     validation = images[-held_out:], labels[-held_out:]
     count = len(labels) - held_out
     steps = max(count // BATCH, 1)
-    optimizer = torch.optim.AdamW(model.parameters(), learning_rate, weight_decay=0.05)
+    others = [p for p in model.parameters() if all(p is not muon.matrix for muon in muons)]
+    optimizer = torch.optim.AdamW(others, learning_rate, weight_decay=WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, learning_rate, epochs * steps)
     best, best_state = accuracy(model, validation), copy.deepcopy(model.state_dict())
     for epoch in range(1, epochs + 1):
@@ -70,11 +94,13 @@ def train(
             scores = model(augment(images[batch]))
             # Smoothing also keeps the scores small, which suits encryption.
             loss = nn.functional.cross_entropy(scores, labels[batch], label_smoothing=0.05)
-            optimizer.zero_grad()
+            model.zero_grad()
             torch.autograd.backward(loss)
             # One outlier through a polynomial can make a gradient that undoes an epoch.
             nn.utils.clip_grad_norm_(model.parameters(), 1.0)
             optimizer.step()
+            for muon in muons:
+                muon.step(optimizer.param_groups[0]["lr"])
             schedule.step()
         score = accuracy(model, validation)
         print(f"epoch {epoch}: {score:.2%} on the validation split")

@@ -4,9 +4,8 @@ import argparse
 from pathlib import Path
 
 import torch
-from torch import nn
-
 from common import accuracy, export, read_idx, train
+from torch import nn
 
 
 def network() -> nn.Module:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import onnx
 import torch
+from common import Dataset, read_idx, train
 from onnx import helper, numpy_helper
 from torch import Tensor, nn
 from torch.nn import functional
-
-from common import Dataset, read_idx, train
 
 OUTPUT_FUNCTIONS = {"Softmax", "LogSoftmax", "Sigmoid"}
 

@@ -4,9 +4,8 @@ import argparse
 from pathlib import Path
 
 import torch
+from common import Muon, Polynomial, accuracy, export, read_idx, train
 from torch import Tensor, nn
-
-from common import Polynomial, accuracy, export, read_idx, train
 
 
 def network() -> nn.Module:
@@ -34,12 +33,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with MNIST's four gzipped IDX files")
     parser.add_argument("--out", type=Path, default=Path("mnist.onnx"))
-    parser.add_argument("--epochs", type=int, default=30)
+    parser.add_argument("--epochs", type=int, default=40)
     arguments = parser.parse_args()
 
+    # With one thread, the sums do not depend on the number of cores.
+    torch.set_num_threads(1)
     torch.manual_seed(0)
     model = network()
-    train(model, read_idx(arguments.data, "train"), arguments.epochs, 4e-3, distort)
+    muons = [Muon(model.get_parameter("4.weight"))]
+    train(model, read_idx(arguments.data, "train"), arguments.epochs, 4e-3, distort, muons)
     test = read_idx(arguments.data, "t10k")
     print(f"{accuracy(model, test):.2%} on the test set")
     export(model, test[0][:2], arguments.out)
