@@ -19,7 +19,7 @@ pub(crate) trait BlobStore: Send + Sync {
 pub(crate) struct BlobRef {
     pub key: String,
     length: usize,
-    checksum: blake3::Hash,
+    pub checksum: blake3::Hash,
 }
 
 impl BlobRef {

@@ -73,7 +73,7 @@ impl GeneralArgs {
 pub struct RedisArgs {
     /// redis://[[user]:password@]host[:port][/database], or rediss:// for TLS. The password may
     /// also be in VOLLEY_REDIS_PASSWORD
-    #[arg(long, env = "VOLLEY_REDIS_URL", hide_env_values = true, required = true)]
+    #[arg(long = "redis", env = "VOLLEY_REDIS_URL", hide_env_values = true, required = true)]
     #[arg(id = "redis", value_name = "URL")]
     url: Option<String>,
 

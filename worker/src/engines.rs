@@ -45,10 +45,11 @@ impl Loader<Ciphertexts> for Preloaded {
     }
 }
 
-/// Makes a job's engine from its assets in Redis. It keeps one, so memory is that of one job.
+/// Makes a job's engine from its assets in Redis. It keeps one, so memory is that of one job, and
+/// later jobs with the same keys and model start at once.
 pub struct EngineCache {
     broker: Arc<RedisBroker>,
-    latest: Mutex<Option<(Job, Arc<Engine>)>>,
+    latest: Mutex<Option<(String, Arc<Engine>)>>,
 }
 
 impl EngineCache {
@@ -84,23 +85,17 @@ fn blame(asset: &str, error: Error) -> LoadError {
 
 impl Loader<Vec<u8>> for EngineCache {
     fn load(&self, job: &Job) -> Result<Arc<dyn Evaluator<Vec<u8>>>, LoadError> {
+        let assets = self.broker.assets_fingerprint(job).map_err(LoadError::Queue)?;
         // Held throughout, so that the job's other claims wait for this one load.
         let mut latest = lock(&self.latest);
-        if let Some((_, engine)) = latest.as_ref().filter(|(cached, _)| cached == job) {
+        if let Some((_, engine)) = latest.as_ref().filter(|(cached, _)| *cached == assets) {
             return Ok(engine.clone());
         }
         *latest = None;
         let start = Instant::now();
         let engine = Arc::new(self.fetch(job)?);
         info!("loaded the keys and the model of job '{}' in {:.1?}", job.name(), start.elapsed());
-        *latest = Some((job.clone(), engine.clone()));
+        *latest = Some((assets, engine.clone()));
         Ok(engine)
-    }
-
-    fn retain(&self, running: &[String]) {
-        // A load is under way if the lock is taken, and must not hold up the caller.
-        if let Ok(mut latest) = self.latest.try_lock() {
-            latest.take_if(|(job, _)| !running.iter().any(|name| name == job.name()));
-        }
     }
 }

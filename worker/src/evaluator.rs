@@ -13,9 +13,6 @@ pub trait Evaluator<P>: Send + Sync {
 pub trait Loader<P>: Send + Sync + 'static {
     /// Called for every claim, from a thread outside rayon's pool, so it may block.
     fn load(&self, job: &Job) -> Result<Arc<dyn Evaluator<P>>, LoadError>;
-
-    /// Lets go of whatever it keeps for jobs other than these.
-    fn retain(&self, _running: &[String]) {}
 }
 
 /// Why a job has no evaluator.

@@ -106,7 +106,11 @@ impl<B: Broker> Dispatcher<'_, B> {
                 return Err(ServeError::Unfit(reason));
             }
             match self.shared.broker.claim(job, &self.settings.worker, busy) {
-                Ok(Offer::Done) => return Ok(Ending::Done),
+                Ok(Offer::Done) => {
+                    // The claim that finished the job is still freeing its storage.
+                    self.await_room(1);
+                    return Ok(Ending::Done);
+                }
                 Ok(offer) => {
                     self.turn.get_or_insert_with(|| (job.into(), Instant::now()));
                     if let Offer::Tasks(claim) = offer {
@@ -184,7 +188,6 @@ impl<B: Broker> Dispatcher<'_, B> {
     /// The running jobs that it can serve, from the one whose turn it is.
     fn jobs_in_turn(&self) -> Result<Vec<String>, Error> {
         let mut jobs = self.shared.broker.running_jobs()?;
-        self.shared.loader.retain(&jobs);
         let mut unfit = lock(&self.shared.unfit);
         unfit.retain(|job, _| jobs.contains(job));
         jobs.retain(|job| !unfit.contains_key(job));

@@ -33,7 +33,11 @@ pub(crate) fn carry_out<B: Broker>(
             let _ = broker.release(claim);
             return Err(Unfit(reason));
         }
-        Ok(Err(LoadError::Queue(Error::Unreachable { .. } | Error::Interrupted))) => return Ok(()),
+        Ok(Err(LoadError::Queue(Error::Interrupted))) => {
+            let _ = broker.release(claim);
+            return Ok(());
+        }
+        Ok(Err(LoadError::Queue(Error::Unreachable { .. }))) => return Ok(()),
         Ok(Err(LoadError::Queue(error))) => error.to_string(),
         Ok(Err(LoadError::Broken(cause))) => cause,
         Err(_) => "the worker hit a bug, which its log shows".into(),

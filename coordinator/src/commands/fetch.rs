@@ -95,9 +95,7 @@ impl Args {
         let (mut progress, mut watch) =
             (Progress::new("Evaluating", spec.images), StallWatch::new());
         loop {
-            let status = broker.status(job.name());
-            broker.check(job)?;
-            let status = status?;
+            let status = broker.live_status(job)?;
             if status.state == State::Done {
                 return Ok(());
             }

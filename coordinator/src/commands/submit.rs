@@ -76,7 +76,7 @@ impl Args {
         let (mut progress, mut watch) = (Progress::new("Submitting", images), StallWatch::new());
         let window = || {
             let window = self.window.size(&broker, &job)?;
-            let status = broker.status(job.name())?;
+            let status = broker.live_status(&job)?;
             progress.set(images_in(status.batches_submitted, &status));
             watch.observe(&status);
             Ok(window)
@@ -137,7 +137,7 @@ impl Args {
         if !names.is_empty() {
             broker.attach_note(&job, &names)?;
         }
-        match broker.status(job.name())?.batches_submitted {
+        match broker.live_status(&job)?.batches_submitted {
             0 => info!("submitting job '{}' as {} batches", job.name(), spec.batches),
             some => info!("resuming job '{}' after {some} of {} batches", job.name(), spec.batches),
         }

@@ -102,3 +102,20 @@ fn the_parts_may_start_in_any_order() {
     fetch.succeeds();
     cluster.check_results();
 }
+
+#[test]
+fn a_worker_loads_a_model_once_and_leaves_one_that_is_too_large() {
+    let cluster = Cluster::new(1);
+    let worker = Process::start(cluster.command("volley-worker").env("VOLLEY_JOB", ""));
+    for job in ["first", "second"] {
+        cluster.succeed(&format!("{SUBMIT} --job {job}"));
+        cluster.succeed(&format!("volley fetch --wait --out results.enc --job {job}"));
+    }
+    worker.signal("TERM");
+    assert_eq!(worker.succeeds().stderr.matches("loaded the keys").count(), 1);
+
+    cluster.succeed(SUBMIT);
+    let small = Process::start(cluster.command("volley-worker").env("VOLLEY_MEMORY_GB", "0.01"));
+    small.fails(1, &["memory"]);
+    assert_eq!((cluster.tasks("queued"), &cluster.status()["retries"]), (2, &0.into()));
+}

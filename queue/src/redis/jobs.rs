@@ -55,9 +55,10 @@ impl RedisBroker {
         Ok((Job { name: name.into(), run }, from_json(&spec)?))
     }
 
-    /// Fails if the job failed, was cancelled or is no longer there.
-    pub fn check(&self, job: &Job) -> Result<()> {
-        self.on_job(&scripts::CHECK, job, NO_ARGUMENTS)
+    /// The status of this very job. It is an error if it failed, was cancelled or has vanished.
+    pub fn live_status(&self, job: &Job) -> Result<Status> {
+        let status = self.status(&job.name);
+        self.on_job::<()>(&scripts::CHECK, job, NO_ARGUMENTS).and(status)
     }
 
     /// Who worked on the job's finished batches, and when.
@@ -74,6 +75,12 @@ impl RedisBroker {
         let (_, _, assets, _): FindReply = self.on_job(&scripts::FIND, job, NO_ARGUMENTS)?;
         let missing = || Error::Damaged(format!("job '{}' has no asset {index}", job.name));
         BlobRef::parse(assets.lines().nth(index).ok_or_else(missing)?)?.load(&*self.blobs)
+    }
+
+    /// Equal for jobs whose assets are equal.
+    pub fn assets_fingerprint(&self, job: &Job) -> Result<String> {
+        let (_, _, assets, _): FindReply = self.on_job(&scripts::FIND, job, NO_ARGUMENTS)?;
+        assets.lines().map(|asset| Ok(BlobRef::parse(asset)?.checksum.to_string())).collect()
     }
 
     /// Leaves bytes for whoever fetches the results. A job keeps the first note that it is given.

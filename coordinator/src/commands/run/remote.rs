@@ -40,9 +40,7 @@ pub fn run(
         info!("opened job '{name}' on Redis");
         let mut watch = StallWatch::new();
         let waiting = || {
-            let status = broker.status(name);
-            broker.check(&job)?;
-            watch.observe(&status?);
+            watch.observe(&broker.live_status(&job)?);
             Ok(())
         };
         let outcome = session.exchange(broker, &job, &keys, || window.size(broker, &job), waiting);
