@@ -36,7 +36,7 @@ impl Circuit {
         }
         // A product holds every fourth turn of each ciphertext of its weights, and a few more.
         let each = self.steps.iter().enumerate().map(|(index, step)| match *step {
-            Step::Dense { outputs } => (self.spread(index).ciphertexts() + 1) * (outputs / 4 + 16),
+            Step::Dense { outputs } => (self.spread(index).ciphertexts() + 1) * (outputs / 4 + 8),
             Step::Polynomial { .. } => 0,
         });
         each.max().unwrap_or(0)

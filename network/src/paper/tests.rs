@@ -176,6 +176,7 @@ fn the_authors_network_gives_the_reference_scores() {
     let plan = Plan::new(&model, Schedule::Paper, None).unwrap();
     let tasks: Vec<_> = plan.stages().iter().map(|stage| stage.tasks).collect();
     assert_eq!((plan.batch_size(), tasks, plan.trace().depth()), (32, vec![4, 1], 13));
+    assert_eq!(plan.trace().key_switches, 1695);
     assert!(plan.worker_memory(1) < 4_000_000_000);
 
     // These are the first of MNIST's test images.
