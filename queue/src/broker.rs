@@ -44,6 +44,11 @@ pub trait Broker: Send + Sync + 'static {
     /// Extends the lease. False if the tasks are no longer this worker's.
     fn renew(&self, claim: &Claim) -> Result<bool>;
 
+    /// Turns a computed claim into all tasks of the next stage, which spares storing its outputs.
+    /// False if they must be stored: other workers hold siblings, or would idle. Should the worker
+    /// die, the batch goes back to the stage that was leased.
+    fn carry_on(&self, claim: &mut Claim, computed: Range<Instant>) -> Result<bool>;
+
     /// Stores one output for each kernel and queues the tasks that waited for them, all or nothing.
     /// False if the tasks are no longer this worker's: the outputs are then dropped.
     fn complete(

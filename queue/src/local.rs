@@ -171,7 +171,8 @@ impl<P: Send + Sync + 'static> Broker for LocalBroker<P> {
             batch,
             kernels: (0..self.spec.stages[stage].tasks).collect(),
             worker: worker.clone(),
-            is_last_stage: stage + 1 == self.spec.stages.len(),
+            stages: self.spec.stages.len(),
+            carried: Vec::new(),
             entries: Vec::new(),
             inputs: Vec::new(),
         }))
@@ -186,6 +187,11 @@ impl<P: Send + Sync + 'static> Broker for LocalBroker<P> {
         Ok(self.board().owned(claim).is_some())
     }
 
+    /// Never, since handing outputs over costs nothing here.
+    fn carry_on(&self, _: &mut Claim, _: Range<Instant>) -> Result<bool> {
+        Ok(false)
+    }
+
     fn complete(
         &self,
         claim: &Claim,
@@ -196,7 +202,7 @@ impl<P: Send + Sync + 'static> Broker for LocalBroker<P> {
         let mut board = self.board();
         let Some(batch) = board.owned(claim) else { return Ok(false) };
         batch.spans.push(self.span(claim, computed));
-        if claim.is_last_stage {
+        if claim.is_last_stage() {
             let spans = std::mem::take(&mut batch.spans);
             board.under_way.remove(&claim.batch);
             board.results.insert(claim.batch, Finished { result: outputs.remove(0), spans });

@@ -3,7 +3,8 @@
 use crate::blobs::BlobRef;
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
-use std::time::Duration;
+use std::ops::Range;
+use std::time::{Duration, Instant};
 
 const LONGEST_JOB_NAME: usize = 64;
 
@@ -89,13 +90,21 @@ pub struct Claim {
     /// Which of the stage's tasks they are.
     pub kernels: Vec<usize>,
     pub(crate) worker: Worker,
-    pub(crate) is_last_stage: bool,
-    /// Their entries in the stage's Redis stream.
+    /// The job's number of stages.
+    pub(crate) stages: usize,
+    /// When the stages before `stage` were computed, back to the one that was leased.
+    pub(crate) carried: Vec<Range<Instant>>,
+    /// The leased tasks' entries in their Redis stream.
     pub(crate) entries: Vec<String>,
     pub(crate) inputs: Vec<BlobRef>,
 }
 
 impl Claim {
+    /// Whether its output is the batch's result.
+    pub fn is_last_stage(&self) -> bool {
+        self.stage + 1 == self.stages
+    }
+
     pub(crate) fn check_outputs(&self, outputs: usize) -> Result<()> {
         let tasks = self.kernels.len();
         if outputs != tasks {

@@ -4,12 +4,12 @@
 
 #[doc(hidden)]
 pub mod cli;
-mod engines;
-mod evaluator;
 mod held;
+mod loader;
+mod payload;
 mod serve;
 mod task;
 
-pub use engines::{EngineCache, Preloaded, job_assets};
-pub use evaluator::{Evaluator, LoadError, Loader};
+pub use loader::{EngineCache, Loader, Setback, job_assets};
+pub use payload::Payload;
 pub use serve::{Ending, ServeError, Settings, serve};

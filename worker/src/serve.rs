@@ -1,8 +1,8 @@
 //! The loop: choose a job, claim its tasks while there is room, and wait when there are none.
 
-use crate::Loader;
 use crate::held::{Held, lock};
 use crate::task::{self, Unfit};
+use crate::{Loader, Payload};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, mpsc};
@@ -50,7 +50,7 @@ pub enum ServeError {
 
 struct Shared<B: Broker> {
     broker: Arc<B>,
-    loader: Box<dyn Loader<B::Payload>>,
+    loader: Box<dyn Loader>,
     held: Held,
     /// The jobs that this worker cannot serve, and why.
     unfit: Mutex<BTreeMap<String, String>>,
@@ -68,9 +68,9 @@ struct Dispatcher<'a, B: Broker> {
 ///
 /// It holds one claim more than the pool has threads, so that one is fetched while the others
 /// compute. Computations that are cut short are left to end in the background.
-pub fn serve<B: Broker>(
+pub fn serve<B: Broker<Payload: Payload>>(
     broker: Arc<B>,
-    loader: impl Loader<B::Payload>,
+    loader: impl Loader,
     settings: &Settings,
 ) -> Result<Ending, ServeError> {
     let loader = Box::new(loader);
@@ -98,7 +98,7 @@ pub fn serve<B: Broker>(
     }
 }
 
-impl<B: Broker> Dispatcher<'_, B> {
+impl<B: Broker<Payload: Payload>> Dispatcher<'_, B> {
     fn serve_one(&mut self, job: &str) -> Result<Ending, ServeError> {
         let mut announced = false;
         while let Some(busy) = self.await_room(rayon::current_num_threads() + 1) {

@@ -1,9 +1,12 @@
 //! One claim, from fetching its inputs to storing its outputs.
 
-use crate::{LoadError, Loader};
+use crate::{Loader, Payload, Setback};
+use rayon::prelude::*;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 use tracing::{debug, warn};
+use volley_network::Ciphertexts;
 use volley_queue::{Broker, Claim, Error};
 
 /// Keeps a worker with a fault of its own from using up a task's attempts in an instant.
@@ -12,13 +15,13 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(300);
 /// The reason why this worker cannot serve the claim's job.
 pub(crate) struct Unfit(pub String);
 
-pub(crate) fn carry_out<B: Broker>(
+pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
     broker: &B,
-    loader: &dyn Loader<B::Payload>,
+    loader: &dyn Loader,
     claim: &Claim,
 ) -> Result<(), Unfit> {
     let what = format!("job '{}', batch {}, stage {}", claim.job.name(), claim.batch, claim.stage);
-    let outcome = catch_unwind(AssertUnwindSafe(|| attempt(broker, loader, claim)));
+    let outcome = catch_unwind(AssertUnwindSafe(|| attempt(broker, loader, claim.clone())));
     let cause = match outcome {
         Ok(Ok(true)) => {
             debug!("{what}: finished {} tasks", claim.kernels.len());
@@ -28,18 +31,17 @@ pub(crate) fn carry_out<B: Broker>(
             warn!("{what}: dropped the outputs, since the lease or the job has ended");
             return Ok(());
         }
-        Ok(Err(LoadError::Unfit(reason))) => {
+        Ok(Err(Setback::Unfit(reason))) => {
             // Should this fail, the lease expires instead.
             let _ = broker.release(claim);
             return Err(Unfit(reason));
         }
-        Ok(Err(LoadError::Queue(Error::Interrupted))) => {
+        Ok(Err(Setback::Queue(Error::Interrupted))) => {
             let _ = broker.release(claim);
             return Ok(());
         }
-        Ok(Err(LoadError::Queue(Error::Unreachable { .. }))) => return Ok(()),
-        Ok(Err(LoadError::Queue(error))) => error.to_string(),
-        Ok(Err(LoadError::Broken(cause))) => cause,
+        Ok(Err(Setback::Queue(Error::Unreachable { .. }))) => return Ok(()),
+        Ok(Err(setback)) => setback.to_string(),
         Err(_) => "the worker hit a bug, which its log shows".into(),
     };
     warn!("{what}: {cause}");
@@ -51,18 +53,42 @@ pub(crate) fn carry_out<B: Broker>(
 }
 
 /// Returns whether the job took the outputs.
-fn attempt<B: Broker>(
+fn attempt<B: Broker<Payload: Payload>>(
     broker: &B,
-    loader: &dyn Loader<B::Payload>,
-    claim: &Claim,
-) -> Result<bool, LoadError> {
-    let evaluator = loader.load(&claim.job)?;
-    let inputs = broker.inputs(claim).map_err(LoadError::Queue)?;
-    // This thread sleeps meanwhile, so the pool's size bounds the computing threads.
-    let (outputs, computed) = rayon::scope(move |_| {
+    loader: &dyn Loader,
+    mut claim: Claim,
+) -> Result<bool, Setback> {
+    let engine = &*loader.load(&claim.job)?;
+    let inputs = broker.inputs(&claim)?;
+    let unpack = move || inputs.par_iter().map(|input| input.unpack(engine)).collect();
+    let mut values: Vec<Ciphertexts> = on_pool(unpack)?.0;
+    if let Some(stray) = values.iter().find(|value| value.batch() != claim.batch) {
+        return Err(Setback::Broken(format!("it was given data of batch {}", stray.batch())));
+    }
+
+    let evaluate = |claim: &Claim, inputs: Vec<Ciphertexts>| {
+        engine.evaluate(claim.stage, &claim.kernels, &inputs.iter().collect::<Vec<_>>())
+    };
+    let pack = |outputs: Vec<Ciphertexts>| outputs.into_par_iter().map(Payload::pack).collect();
+    let (outputs, computed) = loop {
+        if claim.is_last_stage() {
+            break on_pool(|| pack(evaluate(&claim, values)?))?;
+        }
+        let (outputs, computed) = on_pool(|| evaluate(&claim, values))?;
+        if !broker.carry_on(&mut claim, computed.clone())? {
+            break (on_pool(|| pack(outputs))?.0, computed);
+        }
+        values = outputs;
+    };
+    Ok(broker.complete(&claim, outputs, computed)?)
+}
+
+/// Also returns when it ran. This thread sleeps meanwhile, so the pool's size bounds the cores.
+fn on_pool<T: Send>(
+    work: impl FnOnce() -> volley_network::Result<T> + Send,
+) -> volley_network::Result<(T, Range<Instant>)> {
+    rayon::scope(|_| {
         let start = Instant::now();
-        let outputs = evaluator.evaluate(claim, &inputs.iter().map(|i| &**i).collect::<Vec<_>>());
-        (outputs, start..Instant::now())
-    });
-    broker.complete(claim, outputs.map_err(LoadError::Broken)?, computed).map_err(LoadError::Queue)
+        Ok((work()?, start..Instant::now()))
+    })
 }

@@ -22,7 +22,7 @@ Example:
 
 The results stay in Redis until `volley cancel` frees them.";
 
-const POLL_INTERVAL: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

@@ -106,13 +106,15 @@ fn load_images(args: &ImageArgs, shape: Shape, outputs: usize) -> Result<ImageSe
 /// Says so now, since an overflow shows only once the whole job has run.
 fn warn_of_range(plan: &Plan, images: &ImageSet) {
     let [low, high] = plan.input_range();
+    // A plan has headroom, so a pixel just past its range is no cause for alarm.
+    let margin = (high - low) / 4.0;
     let is_outside = |image: &usize| {
         let pixels = images.pixels(*image..image + 1);
-        pixels.into_iter().any(|pixel| !(low..=high).contains(&pixel))
+        pixels.into_iter().any(|pixel| !(low - margin..=high + margin).contains(&pixel))
     };
     if let Some(image) = (0..images.len()).find(is_outside) {
         warn!(
-            "image {image} is the first with pixels outside {low} to {high}, which the plan was \
+            "image {image} is the first with pixels well outside {low} to {high}, which the plan was \
              made for. If its batch overflows, check --pixel-max, or plan with --calibrate"
         );
     }

@@ -14,12 +14,16 @@ fn finish(cluster: &Cluster, submit: &str) {
 #[test]
 fn two_workers_answer_a_job_and_the_key_holder_reads_it() {
     let cluster = Cluster::new(6);
-    let workers = [(); 2].map(|()| cluster.start("volley-worker --threads 1"));
-    cluster.succeed(SUBMIT);
+    let mut workers = [(); 2].map(|()| cluster.start("volley-worker --threads 1"));
+    workers.iter_mut().for_each(|worker| worker.await_log("waiting for job"));
+    // With one batch at a time they share its kernels, whose outputs then pass through Redis.
+    cluster.succeed(&format!("{SUBMIT} --window 1"));
     for worker in workers {
         worker.succeeds();
     }
     cluster.check_results();
+    let results = cluster.read("results.enc");
+    assert!(String::from_utf8_lossy(&results).contains(r#""stage":0,"tasks":1"#));
 
     let line = format!("{DECRYPT} --labels y.txt --images x.npy --report report.html --json");
     let summary = cluster.succeed(&line).json();

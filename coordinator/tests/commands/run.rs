@@ -48,6 +48,14 @@ fn a_simulation_gives_the_same_answers_without_keys() {
 }
 
 #[test]
+fn the_papers_schedule_gives_the_same_answers() {
+    let site = Site::new(1);
+    let line = format!("{RUN} --schedule paper --simulate --limit 5 --out out.csv --json");
+    assert_eq!(site.succeed(&line).json()["schedule"], "paper");
+    site.check_answers(5);
+}
+
+#[test]
 fn the_bundled_model_and_images_need_no_file() {
     let summary = Site::new(1).succeed("volley run --limit 40 --json").json();
     assert!(summary["batches"] == 2 && summary["tasks"] == 10, "{summary}");

@@ -27,6 +27,7 @@ scripts! {
     CLAIM: "lua/claim.lua",
     CLAIMED: "lua/claimed.lua",
     RENEW: "lua/renew.lua",
+    CARRY_ON: "lua/carry_on.lua",
     COMPLETE: "lua/complete.lua",
     GIVE_BACK: "lua/give_back.lua",
     RESULT: "lua/result.lua",

@@ -21,7 +21,7 @@ const WINDOW_BATCHES: (usize, usize) = (4, 64);
 const LONGEST_CAUSE: usize = 1000;
 
 /// As `claim.lua` returns it.
-type ClaimReply = (String, usize, bool, usize, Vec<usize>, Vec<String>, Vec<String>);
+type ClaimReply = (String, usize, usize, usize, Vec<usize>, Vec<String>, Vec<String>);
 type EventsReply = Option<Vec<(String, Vec<(String, Value)>)>>;
 
 fn consumer(worker: &Worker) -> String {
@@ -30,7 +30,7 @@ fn consumer(worker: &Worker) -> String {
 
 /// The arguments by which a script checks that a claim is still the caller's.
 fn lease(claim: &Claim) -> (String, usize, String) {
-    (consumer(&claim.worker), claim.stage, json!(claim.entries).to_string())
+    (consumer(&claim.worker), claim.stage - claim.carried.len(), json!(claim.entries).to_string())
 }
 
 fn parse_blobs(texts: &[String]) -> Result<Vec<BlobRef>> {
@@ -112,8 +112,7 @@ impl Broker for RedisBroker {
     fn claim(&self, job: &str, worker: &Worker, busy: bool) -> Result<Offer> {
         let (answer, mut claims): (String, Vec<ClaimReply>) =
             self.on_name(&scripts::CLAIM, job, (consumer(worker), busy))?;
-        let Some((run, stage, is_last_stage, batch, kernels, entries, inputs)) = claims.pop()
-        else {
+        let Some((run, stage, stages, batch, kernels, entries, inputs)) = claims.pop() else {
             return Ok(if answer == "done" { Offer::Done } else { Offer::Nothing });
         };
         let job = Job { name: job.into(), run };
@@ -124,7 +123,8 @@ impl Broker for RedisBroker {
             batch,
             kernels,
             worker,
-            is_last_stage,
+            stages,
+            carried: Vec::new(),
             entries,
             inputs,
         }))
@@ -138,6 +138,20 @@ impl Broker for RedisBroker {
         self.on_job(&scripts::RENEW, &claim.job, lease(claim))
     }
 
+    fn carry_on(&self, claim: &mut Claim, computed: Range<Instant>) -> Result<bool> {
+        if claim.is_last_stage() {
+            return Ok(false);
+        }
+        let arguments = (lease(claim), claim.batch, claim.stage + 1);
+        let tasks: usize = self.on_job(&scripts::CARRY_ON, &claim.job, arguments)?;
+        if tasks > 0 {
+            claim.stage += 1;
+            claim.kernels = (0..tasks).collect();
+            claim.carried.push(computed);
+        }
+        Ok(tasks > 0)
+    }
+
     fn complete(
         &self,
         claim: &Claim,
@@ -145,14 +159,16 @@ impl Broker for RedisBroker {
         computed: Range<Instant>,
     ) -> Result<bool> {
         claim.check_outputs(outputs.len())?;
-        let folder = if claim.is_last_stage { Folder::Results } else { Folder::Work };
+        let folder = if claim.is_last_stage() { Folder::Results } else { Folder::Work };
         let key = format!("{}/batch{}-stage{}", folder.of(&claim.job), claim.batch, claim.stage);
         let payloads: Vec<_> = outputs.iter().map(Vec::as_slice).collect();
         let (taken, job_is_done, spare) = self.store_and_record(key, &payloads, |blobs| {
             let (kernels, blobs) = (json!(claim.kernels).to_string(), json!(blobs).to_string());
             // Ages mean the same on any machine, whatever its clock says.
-            let ages = [computed.start, computed.end].map(|at| at.elapsed().as_micros() as u64);
-            let arguments = (lease(claim), claim.batch, kernels, blobs, &ages);
+            let ago = |at: Instant| at.elapsed().as_micros() as u64;
+            let stages = claim.carried.iter().chain([&computed]);
+            let ages: Vec<_> = stages.map(|stage| [ago(stage.start), ago(stage.end)]).collect();
+            let arguments = (lease(claim), claim.batch, kernels, blobs, json!(ages).to_string());
             invocation(&scripts::COMPLETE, &claim.job, arguments)
         })?;
         let spare = parse_blobs(&spare)?;

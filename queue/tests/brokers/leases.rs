@@ -2,8 +2,8 @@
 
 use crate::support::redis_server::{RedisServer, wait_until};
 use crate::support::*;
-use std::time::Duration;
-use volley_queue::{Broker, Error, State, Worker};
+use std::time::{Duration, Instant};
+use volley_queue::{Broker, Claim, Error, RedisBroker, State, Worker};
 
 fn short_lived(name: &str) -> Worker {
     Worker { name: name.into(), lease: Duration::from_millis(50) }
@@ -106,4 +106,51 @@ fn a_task_that_keeps_killing_its_worker_fails_the_job() {
     let (_server, broker, _) = submitted(&[1], 1);
     wait_until("the job fails", || broker.claim(NAME, &short_lived("doomed"), false).is_err());
     assert!(broker.status(NAME).unwrap().error.unwrap().contains("worker doomed died"));
+}
+
+fn carry_on(broker: &RedisBroker, claim: &mut Claim) -> bool {
+    broker.carry_on(claim, Instant::now()..Instant::now()).unwrap()
+}
+
+fn counts(broker: &RedisBroker) -> Vec<(usize, usize, usize)> {
+    broker.status(NAME).unwrap().stages.iter().map(|s| (s.queued, s.running, s.done)).collect()
+}
+
+#[test]
+fn the_holder_of_a_whole_stage_carries_on_and_a_successor_starts_over() {
+    let (server, broker, job) = submitted(&[2, 3, 1], 1);
+    let mut first = claim(&broker, "a");
+    assert!(carry_on(&broker, &mut first) && broker.renew(&first).unwrap());
+    assert_eq!((first.stage, &first.kernels[..]), (1, &[0, 1, 2][..]));
+    assert_eq!(counts(&broker), [(0, 0, 2), (0, 3, 0), (0, 0, 0)]);
+    broker.release(&first).unwrap();
+    assert!(!carry_on(&broker, &mut first));
+    assert_eq!(counts(&broker), [(2, 0, 0), (0, 0, 0), (0, 0, 0)]);
+
+    let mut second = claim(&broker, "b");
+    assert_eq!(outputs(&broker, &second), [b"0(b0)", b"1(b0)"]);
+    assert!(carry_on(&broker, &mut second) && carry_on(&broker, &mut second));
+    assert!(!carry_on(&broker, &mut second), "there is no further stage");
+    assert_eq!(counts(&broker), [(0, 0, 2), (0, 0, 3), (0, 1, 0)]);
+    assert!(complete(&broker, &second, vec![b"result".into()]));
+    assert_eq!(counts(&broker), [(0, 0, 2), (0, 0, 3), (0, 0, 1)]);
+    let spans = broker.result(&job, 0).unwrap().unwrap().spans;
+    assert_eq!(spans.iter().map(|span| span.tasks).collect::<Vec<_>>(), [2, 3, 1]);
+    assert_eq!(server.keys("blob").len(), 1);
+}
+
+#[test]
+fn nobody_carries_on_with_part_of_a_stage_or_past_an_idle_worker() {
+    let (_server, broker, job) = submitted(&[2, 1, 2, 1], 1);
+    let mut held = claim(&broker, "a");
+    assert!(try_claim(&broker, &worker("idle"), false).is_none());
+    assert!(carry_on(&broker, &mut held), "a lone task cannot be shared");
+    assert!(!carry_on(&broker, &mut held));
+    assert!(complete(&broker, &held, vec![b"x".into()]));
+    let mut half = claim(&broker, "a");
+    assert_eq!((half.stage, half.kernels.len()), (2, 1));
+    assert!(!carry_on(&broker, &mut half));
+    evaluate(&broker, &half);
+    drain(&broker);
+    assert_eq!(result(&broker, &job, 0), "0(0(x),1(x))");
 }

@@ -5,31 +5,19 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use volley_network::{Ciphertexts, Engine, Error, SecretKey};
+use volley_network::{Ciphertexts, Engine};
 use volley_queue::{LocalBroker, Worker};
-use volley_worker::{Preloaded, Settings, serve};
+use volley_worker::{Settings, serve};
 
-use super::session::{Payload, Session};
+use super::session::{Session, Workers};
 
 /// No lease ends on the in-process broker, so this only spaces the heartbeats.
 const LEASE: Duration = Duration::from_secs(3600);
 
-impl Payload for Ciphertexts {
-    const IS_LOCAL: bool = true;
-
-    fn pack(batch: Self) -> Result<Self, Error> {
-        Ok(batch)
-    }
-
-    fn unpack(self, _: &SecretKey) -> Result<Self> {
-        Ok(self)
-    }
-}
-
 pub fn run(session: &mut Session) -> Result<()> {
     let (keys, evaluation, model) = session.make_keys()?;
     let engine = session.timings.alone("unpack model", || Engine::new(evaluation, model))?;
-    let (broker, job) = LocalBroker::new(session.spec(&keys)?)?;
+    let (broker, job) = LocalBroker::<Ciphertexts>::new(session.spec(&keys)?)?;
     let broker = Arc::new(broker);
     let worker = Worker { name: "local".into(), lease: LEASE };
     let settings = Settings { worker, job: Some(job.name().into()), stop: Arc::default() };
@@ -37,7 +25,7 @@ pub fn run(session: &mut Session) -> Result<()> {
     let window = 2 * rayon::current_num_threads() + 2;
 
     std::thread::scope(|scope| {
-        let serving = || serve(broker.clone(), Preloaded(Arc::new(engine)), &settings);
+        let serving = || serve(broker.clone(), Arc::new(engine), &settings);
         let worker = std::thread::Builder::new().spawn_scoped(scope, serving)?;
         let mut has_ended = false;
         let waiting = || {
@@ -46,7 +34,8 @@ pub fn run(session: &mut Session) -> Result<()> {
             has_ended = worker.is_finished();
             Ok(())
         };
-        let exchanged = session.exchange(&*broker, &job, &keys, || Ok(window), waiting);
+        let exchanged =
+            session.exchange(&*broker, &job, &keys, Workers::InThisProcess, || Ok(window), waiting);
         settings.stop.store(true, Ordering::Relaxed);
         worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         exchanged

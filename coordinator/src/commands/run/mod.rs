@@ -32,8 +32,9 @@ Examples:
   volley run --model net.onnx --images x.npy --simulate
   volley run --redis redis://localhost          with volley-worker doing the evaluation";
 
-/// How many of the images the planner looks at, evenly spread.
-const SAMPLED_IMAGES: usize = 256;
+/// The most that the planner looks at, evenly spread over the images.
+const SAMPLED_IMAGES: usize = 10_000;
+const SAMPLED_PIXELS: usize = 16 << 20;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("redis", |url| url.required(false)))]
@@ -129,7 +130,8 @@ impl Args {
                 ImageArgs { images: self.calibrate.clone(), limit: None, ..self.images.clone() };
             Plan::new(model, schedule, Some(&sample_pixels(&args, model.input())?))
         } else {
-            let sampled = (0..images.len()).step_by(images.len().div_ceil(SAMPLED_IMAGES));
+            let most = (SAMPLED_PIXELS / model.input().size()).clamp(1, SAMPLED_IMAGES);
+            let sampled = (0..images.len()).step_by(images.len().div_ceil(most));
             let sample: Vec<_> =
                 sampled.flat_map(|image| images.pixels(image..image + 1)).collect();
             Plan::for_images(model, schedule, &sample)

@@ -2,25 +2,12 @@
 
 use anyhow::Result;
 use tracing::{info, warn};
-use volley_network::{Ciphertexts, SecretKey};
 use volley_queue::{Error, Job, JobSpec, RedisBroker};
 use volley_worker::job_assets;
 
-use super::session::{Payload, Session};
+use super::session::{Session, Workers};
 use crate::interrupt;
 use crate::job::{Header, StallWatch, WindowArgs};
-
-impl Payload for Vec<u8> {
-    const IS_LOCAL: bool = false;
-
-    fn pack(batch: Ciphertexts) -> volley_network::Result<Self> {
-        batch.to_bytes()
-    }
-
-    fn unpack(self, secret: &SecretKey) -> Result<Ciphertexts> {
-        Ok(secret.ciphertexts(&self)?)
-    }
-}
 
 pub fn run(
     session: &mut Session,
@@ -43,7 +30,14 @@ pub fn run(
             watch.observe(&broker.live_status(&job)?);
             Ok(())
         };
-        let outcome = session.exchange(broker, &job, &keys, || window.size(broker, &job), waiting);
+        let outcome = session.exchange(
+            broker,
+            &job,
+            &keys,
+            Workers::Elsewhere,
+            || window.size(broker, &job),
+            waiting,
+        );
 
         // The secret key ends with this process, and so does any use for the job's data.
         let is_out_of_reach = |error: &anyhow::Error| {

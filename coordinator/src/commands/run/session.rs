@@ -6,10 +6,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use rayon::prelude::*;
 use tracing::info;
 use volley_network::{
-    Ciphertexts, EncryptedModel, EncryptionKey, Error, EvaluationKeys, Model, Plan, SecretKey,
-    Simulator, generate_keys,
+    EncryptedModel, EncryptionKey, EvaluationKeys, Model, Plan, SecretKey, Simulator, generate_keys,
 };
 use volley_queue::{Broker, Finished, Job, JobSpec};
+use volley_worker::Payload;
 
 use crate::answers::{Answers, Scores};
 use crate::commands::workers_time;
@@ -20,14 +20,11 @@ use crate::progress::Progress;
 use crate::report::TaskSpan;
 use crate::timing::{self, Stopwatch, Timings};
 
-/// How ciphertexts travel through a broker.
-pub trait Payload: Send + Sync + Sized {
-    /// Whether the workers run in this process, and so on its CPU time.
-    const IS_LOCAL: bool;
-
-    fn pack(batch: Ciphertexts) -> Result<Self, Error>;
-
-    fn unpack(self, secret: &SecretKey) -> Result<Ciphertexts>;
+/// Whose CPU time the evaluation takes.
+#[derive(PartialEq)]
+pub enum Workers {
+    InThisProcess,
+    Elsewhere,
 }
 
 /// The keys that stay with the run.
@@ -98,6 +95,7 @@ impl<'a> Session<'a> {
         broker: &B,
         job: &Job,
         keys: &Keys,
+        workers_are: Workers,
         window: impl Fn() -> Result<usize> + Send,
         mut waiting: impl FnMut() -> Result<()>,
     ) -> Result<()> {
@@ -155,7 +153,7 @@ impl<'a> Session<'a> {
         let (workers, timeline) = workers_time(self.plan, &all_spans);
         let mut stages = vec![encrypting.total(), decrypting.total(), comparing.total()];
         let after_encrypting = self.timings.stages.len() + 1;
-        if B::Payload::IS_LOCAL {
+        if workers_are == Workers::InThisProcess {
             stages.splice(1..1, workers);
             self.timings.shared(stages, cpu_seconds);
         } else {

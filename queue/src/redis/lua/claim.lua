@@ -46,8 +46,7 @@ local function take_siblings(stage, most)
       return refusal()
     end
   end
-  local is_last = stage == #spec.stages - 1 and 1 or 0
-  return { 'tasks', { { job.run, stage, is_last, batch, kernels, entries, inputs } } }
+  return { 'tasks', { { job.run, stage, #spec.stages, batch, kernels, entries, inputs } } }
 end
 
 -- A job that finished stays finished for its workers, even once its storage is freed.

@@ -131,6 +131,7 @@ local function remove_task(stage, entry)
   local fields = redis.call('XRANGE', tasks_key(stage), entry, entry)[1][2]
   redis.call('XACK', tasks_key(stage), GROUP, entry)
   redis.call('XDEL', tasks_key(stage), entry)
+  redis.call('HDEL', key('ahead'), fields[2])
   return fields[2], fields[4]
 end
 
@@ -156,6 +157,6 @@ local function delete_queue()
     redis.call('UNLINK', batch_key(batch))
   end
   for stage = 0, #spec.stages - 1 do redis.call('UNLINK', tasks_key(stage)) end
-  redis.call('UNLINK', key('under_way'), key('workers'), key('idle'), key('pace'))
+  redis.call('UNLINK', key('under_way'), key('ahead'), key('workers'), key('idle'), key('pace'))
 end
 

@@ -9,6 +9,18 @@ for stage = 0, #spec.stages - 1 do
   stages[stage + 1] = { queued, running, job['done:' .. stage], job['failed:' .. stage] }
 end
 
+-- A stream shows the stage that was leased, even once its worker has carried on.
+local RUNNING, DONE = 2, 3
+for _, ahead in ipairs(redis.call('HVALS', key('ahead'))) do
+  local leased, reached = string.match(ahead, '(%d+) (%d+)')
+  for stage = tonumber(leased), reached - 1 do
+    local passed, following = stages[stage + 1], stages[stage + 2]
+    passed[RUNNING] = passed[RUNNING] - stage_tasks(stage)
+    passed[DONE] = passed[DONE] + stage_tasks(stage)
+    following[RUNNING] = following[RUNNING] + stage_tasks(stage + 1)
+  end
+end
+
 local pace = { 0, 0 }
 if job.finished then
   pace = { spec.batches, job.finished - job.started }
