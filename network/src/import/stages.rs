@@ -95,8 +95,8 @@ fn simplify(layers: Vec<Layer>) -> Result<Vec<Layer>, String> {
                 }
                 continue;
             }
-            (Some(last), Layer::Polynomial(next)) if next.degree() == 1 => {
-                if absorb(last, next) {
+            (Some(last), Layer::Polynomial(next)) => {
+                if next.degree() == 1 && absorb(last, next) {
                     continue;
                 }
             }

@@ -12,7 +12,9 @@ use std::path::{Component, Path};
 const EXTERNAL: i32 = 1;
 
 /// How many bytes a value takes, and its meaning given those as a little-endian number.
-fn encoding(data_type: i32) -> Result<(usize, fn(u64) -> f64), String> {
+type Encoding = (usize, fn(u64) -> f64);
+
+fn encoding(data_type: i32) -> Result<Encoding, String> {
     Ok(match data_type {
         FLOAT => (4, |bits| f32::from_bits(bits as u32).into()),
         DOUBLE => (8, f64::from_bits),

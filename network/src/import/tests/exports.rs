@@ -90,6 +90,20 @@ fn everything_unsupported_is_listed_at_once() {
 }
 
 #[test]
+fn the_bundled_model_gets_98_9_percent_of_the_test_set() {
+    let assets = Path::new(env!("CARGO_MANIFEST_DIR")).join("../coordinator/assets");
+    let model = Model::load(&assets.join("mnist.onnx")).unwrap();
+    assert_eq!(kinds(&model), "conv x^3 dense x^3 dense");
+    let images = pixels(&gunzip(&assets.join("t10k-images-idx3-ubyte.gz"))[16..]);
+    let labels = &gunzip(&assets.join("t10k-labels-idx1-ubyte.gz"))[8..];
+    let is_right = |&(scores, &label): &(&[f64], &u8)| {
+        scores.iter().all(|&score| score <= scores[usize::from(label)])
+    };
+    let correct = outputs(&model, &images).chunks(10).zip(labels).filter(is_right).count();
+    assert!(correct >= 9890, "only {correct} are correct");
+}
+
+#[test]
 #[ignore = "needs VOLLEY_SHARED"]
 fn the_papers_network_matches_as_onnx_and_as_csv() {
     let onnx = assert_matches_runtime(&shared("networks/paper.onnx"), "1x28x28");

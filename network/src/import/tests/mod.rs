@@ -36,11 +36,15 @@ pub(crate) fn recorded(model: &Path) -> (Vec<f32>, Vec<f64>) {
     (pixels(&npy_data(&model.with_extension("images.npy"))), scores.collect())
 }
 
-pub(crate) fn mnist_images(split: &str) -> Vec<f32> {
-    let file = std::fs::File::open(shared(&format!("mnist/{split}-images-idx3-ubyte.gz"))).unwrap();
+fn gunzip(path: &Path) -> Vec<u8> {
+    let file = std::fs::File::open(path).unwrap();
     let mut bytes = Vec::new();
     std::io::copy(&mut flate2::read::GzDecoder::new(file), &mut bytes).unwrap();
-    pixels(&bytes[16..])
+    bytes
+}
+
+pub(crate) fn mnist_images(split: &str) -> Vec<f32> {
+    pixels(&gunzip(&shared(&format!("mnist/{split}-images-idx3-ubyte.gz")))[16..])
 }
 
 /// All images' outputs, one image after another.
