@@ -4,12 +4,16 @@ kind: Job
 metadata:
   name: decryptor
 spec:
-  backoffLimit: 2
+  # Enough to outlast a Redis that still waits for its volume.
+  backoffLimit: 6
   podFailurePolicy:
     rules:
       # A reclaimed spot node or a drain is no failure of the pod.
       - action: Ignore
         onPodConditions: [{type: DisruptionTarget, status: "True"}]
+      # Bad input, a failed job or an overflow would only happen again.
+      - action: FailJob
+        onExitCodes: {operator: In, values: [1, 2, 3, 4]}
   template:
     metadata:
       labels: {app.kubernetes.io/component: decryptor, redis-client: "yes", mounts-files: "yes"}

@@ -24,9 +24,7 @@ Manifest = dict[str, Any]
 IMAGES = 70
 # Not a measure of speed: it turns a hang into a failure.
 PATIENCE_SECONDS = 1200
-MANIFESTS: list[Manifest] = list(
-    yaml.safe_load_all(Path(os.environ["MANIFESTS"]).read_text())
-)
+MANIFESTS: list[Manifest] = list(yaml.safe_load_all(Path(os.environ["MANIFESTS"]).read_text()))
 
 
 def of_kind(kind: str) -> dict[str, Manifest]:
