@@ -25,11 +25,12 @@ COPY coordinator coordinator
 # Cargo goes by modification times, and the real sources may be older than the skeleton's build.
 RUN touch */src/*.rs && cargo build --release --locked --workspace --bins
 COPY deploy deploy
-RUN install -D -t /programs target/release/volley target/release/volley-worker deploy/*
+# One tree, because Docker's older builder fails after a COPY that changes nothing.
+RUN install -D -t /image/usr/local/bin target/release/volley target/release/volley-worker deploy/* \
+ && install -D -m 644 -t /image/etc/ssl/certs /etc/ssl/certs/ca-certificates.crt
 
 FROM ${RUNTIME_IMAGE}
-COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
-COPY --from=build /programs /usr/local/bin
+COPY --from=build /image /
 WORKDIR /work
 # A new volume takes its owner from here, so the key's volume needs no help from root.
 RUN install -d -o 10001 -g 10001 -m 700 secret
