@@ -61,6 +61,12 @@ fn shape_of(dimensions: &[usize], axis: ChannelAxis, model: Shape) -> Option<Sha
     match (dimensions, axis) {
         // A flat model takes the values in the order in which they lie.
         _ if is_flat(model) || dimensions.len() == 1 => (size == model.size()).then_some(model),
+        // The input of a one-dimensional convolution.
+        (&[channels, width], ChannelAxis::First) | (&[width, channels], ChannelAxis::Last)
+            if model.height == 1 =>
+        {
+            Some(Shape { channels, height: 1, width })
+        }
         (&[height, width], _) => Some(Shape { channels: 1, height, width }),
         (&[channels, height, width], ChannelAxis::First)
         | (&[height, width, channels], ChannelAxis::Last) => {

@@ -100,6 +100,14 @@ fn the_channel_axis_is_found_or_given() {
 }
 
 #[test]
+fn signals_may_leave_out_their_height() {
+    let model = Shape { channels: 2, height: 1, width: 3 };
+    let planes = scaled(&[1, 2, 3, 4, 5, 6]);
+    assert_eq!(pixels(npy("|u1", &[1, 2, 3], &[1, 2, 3, 4, 5, 6]), model, &[]), planes);
+    assert_eq!(pixels(npy("|u1", &[1, 3, 2], &[1, 4, 2, 5, 3, 6]), model, &[]), planes);
+}
+
+#[test]
 fn a_flat_model_takes_values_as_they_lie() {
     for dimensions in [&[1, 2, 2][..], &[1, 4], &[4], &[1, 1, 2, 2]] {
         assert_eq!(pixels(npy("|u1", dimensions, &[5, 6, 7, 8]), FLAT, &[]), scaled(&[5, 6, 7, 8]));
