@@ -52,7 +52,7 @@ spec:
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
           resources:
-            requests: {cpu: "1", memory: 512Mi}
+            requests: {cpu: 500m, memory: 256Mi}
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false

@@ -52,7 +52,7 @@ spec:
               valueFrom:
                 resourceFieldRef: {resource: requests.cpu}
           resources:
-            requests: {cpu: 250m, memory: 512Mi}
+            requests: {cpu: 100m, memory: 384Mi}
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
