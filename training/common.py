@@ -1,5 +1,6 @@
 """What the training scripts share: IDX data, a polynomial activation, the loop and the export."""
 
+import argparse
 import copy
 import gzip
 from collections.abc import Callable, Sequence
@@ -50,6 +51,14 @@ class Muon:
         # This size matches AdamW's steps, so both can share a learning rate.
         size = 0.2 * self.matrix.shape[1] ** 0.5
         self.matrix.data -= learning_rate * (size * orthogonal + WEIGHT_DECAY * self.matrix.data)
+
+
+def parse_arguments(description: str | None, out: str, epochs: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("data", type=Path, help="the folder with the four gzipped IDX files")
+    parser.add_argument("--out", type=Path, default=Path(out))
+    parser.add_argument("--epochs", type=int, default=epochs)
+    return parser.parse_args()
 
 
 def read_idx(folder: Path, split: str) -> Dataset:

@@ -1,10 +1,7 @@
 """Trains an ordinary ReLU network on Fashion-MNIST, and exports it to ONNX."""
 
-import argparse
-from pathlib import Path
-
 import torch
-from common import accuracy, export, read_idx, train
+from common import accuracy, export, parse_arguments, read_idx, train
 from torch import nn
 
 
@@ -23,12 +20,7 @@ def network() -> nn.Module:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with the four gzipped IDX files")
-    parser.add_argument("--out", type=Path, default=Path("fashion.onnx"))
-    parser.add_argument("--epochs", type=int, default=3)
-    arguments = parser.parse_args()
-
+    arguments = parse_arguments(__doc__, out="fashion.onnx", epochs=3)
     torch.manual_seed(0)
     model = network()
     train(model, read_idx(arguments.data, "train"), arguments.epochs, 5e-3)

@@ -1,10 +1,7 @@
 """Trains the bundled MNIST model: 4 kernels of 3x3, cubic, 64 neurons, cubic, 10 scores."""
 
-import argparse
-from pathlib import Path
-
 import torch
-from common import Muon, Polynomial, accuracy, export, read_idx, train
+from common import Muon, Polynomial, accuracy, export, parse_arguments, read_idx, train
 from torch import Tensor, nn
 
 
@@ -30,12 +27,7 @@ def distort(images: Tensor) -> Tensor:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder with MNIST's four gzipped IDX files")
-    parser.add_argument("--out", type=Path, default=Path("mnist.onnx"))
-    parser.add_argument("--epochs", type=int, default=40)
-    arguments = parser.parse_args()
-
+    arguments = parse_arguments(__doc__, out="mnist.onnx", epochs=40)
     # With one thread, the sums do not depend on the number of cores.
     torch.set_num_threads(1)
     torch.manual_seed(0)
