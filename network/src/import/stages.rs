@@ -95,11 +95,6 @@ fn simplify(layers: Vec<Layer>) -> Result<Vec<Layer>, String> {
                 }
                 continue;
             }
-            (Some(last), Layer::Polynomial(next)) => {
-                if next.degree() == 1 && absorb(last, next) {
-                    continue;
-                }
-            }
             (Some(Layer::Pool(last)), Layer::Conv(Conv { window, .. }))
             | (Some(Layer::Pool(last)), Layer::Pool(Pool { window, .. }))
                 if only_pads(last) =>
@@ -110,7 +105,13 @@ fn simplify(layers: Vec<Layer>) -> Result<Vec<Layer>, String> {
             }
             _ => {}
         }
-        joined.push(layer);
+        let is_absorbed = match (joined.last_mut(), &layer) {
+            (Some(last), Layer::Polynomial(next)) => next.degree() == 1 && absorb(last, next),
+            _ => false,
+        };
+        if !is_absorbed {
+            joined.push(layer);
+        }
     }
     Ok(joined)
 }
