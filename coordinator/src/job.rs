@@ -67,13 +67,15 @@ impl StallWatch {
 
     pub fn observe(&mut self, status: &Status) {
         let job = &status.job;
+        // Before its first batch, `submit` may take long to upload the keys.
+        let is_drained = status.batches_done > 0 && status.batches_submitted == status.batches_done;
         let cure = match status.state {
             State::Running if status.workers == 0 => {
                 format!(
                     "no worker has shown up for job '{job}'. Start one: volley-worker --redis URL"
                 )
             }
-            State::Running if status.batches_submitted == status.batches_done => format!(
+            State::Running if is_drained => format!(
                 "job '{job}' waits for more batches. If `volley submit` has stopped, run it again"
             ),
             _ => {

@@ -29,8 +29,10 @@ pub struct Progress {
     activity: &'static str,
     images: usize,
     bar: Option<ProgressBar>,
-    /// The first count and its time. A resumed job does not start from nothing.
-    first: Option<(usize, Instant)>,
+    /// The count that it began with. A resumed job does not start from nothing.
+    initial: Option<usize>,
+    /// The first higher count, and its time: the wait for a worker says nothing about the pace.
+    first_step: Option<(usize, Instant)>,
     logged: Instant,
 }
 
@@ -45,18 +47,20 @@ impl Progress {
             bar.set_message(activity);
             bar
         });
-        Self { activity, images, bar, first: None, logged: Instant::now() }
+        Self { activity, images, bar, initial: None, first_step: None, logged: Instant::now() }
     }
 
     pub fn set(&mut self, done: usize) {
         let done = done.min(self.images);
-        let (first, since) = *self.first.get_or_insert((done, Instant::now()));
+        if done > *self.initial.get_or_insert(done) {
+            self.first_step.get_or_insert((done, Instant::now()));
+        }
         if let Some(bar) = &self.bar {
             bar.set_position(done as u64);
         } else if self.logged.elapsed() >= LOG_INTERVAL {
             self.logged = Instant::now();
             let Self { activity, images, .. } = self;
-            if done > first {
+            if let Some((first, since)) = self.first_step.filter(|&(first, _)| done > first) {
                 let left = since.elapsed().mul_f64((*images - done) as f64 / (done - first) as f64);
                 info!("{activity}: {done} of {images} images, ETA {}", HumanDuration(left));
             } else {

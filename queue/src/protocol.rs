@@ -116,6 +116,7 @@ impl Claim {
 
 /// The answer to a worker that asks for tasks.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is matched at once, and never stored")]
 pub enum Offer {
     /// These are now its own.
     Tasks(Claim),

@@ -16,7 +16,7 @@ Examples:
   volley plan --model net.onnx
   volley plan --model net.onnx --calibrate train.npy --limit 1000 --out plan.json";
 
-pub const CALIBRATE_HELP: &str = "Size the headroom from these images, in any form that \
+const CALIBRATE_HELP: &str = "Size the headroom from these images, in any form that \
     --images takes [default: for pixels from 0 to 1]";
 
 #[derive(clap::Args)]

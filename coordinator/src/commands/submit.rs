@@ -73,11 +73,11 @@ impl Args {
         let batching = Batching { images, batch_size: key.plan().batch_size() };
         let (broker, job) = self.open_job(&key, &source, batching)?;
 
-        let (mut progress, mut watch) = (Progress::new("Submitting", images), StallWatch::new());
+        let (mut progress, mut watch) = (Progress::new("Evaluating", images), StallWatch::new());
         let window = || {
             let window = self.window.size(&broker, &job)?;
             let status = broker.live_status(&job)?;
-            progress.set(images_in(status.batches_submitted, &status));
+            progress.set(images_in(status.batches_done, &status));
             watch.observe(&status);
             Ok(window)
         };
@@ -85,6 +85,7 @@ impl Args {
             Source::Plain(images) => encrypt::encrypt_batches(&key, images, batches),
             Source::Encrypted(file) => batches.iter().map(|&batch| file.batch(batch)).collect(),
         })?;
+        drop(progress);
         info!("all {images} images of job '{}' are queued or done", job.name());
         Ok(())
     }

@@ -13,7 +13,7 @@ use tracing::{info, warn};
 use volley_network::{Model, Plan, Schedule, Simd, transform_totals};
 use volley_worker::cli::{self, FirstContact, RedisArgs};
 
-use super::plan::{CALIBRATE_HELP, ScheduleArg};
+use super::plan::ScheduleArg;
 use super::{PlainModel, load_images, print_json, sample_pixels, stage_seconds, warn_of_range};
 use crate::answers::{Answers, OutputArgs, Summary};
 use crate::images::{ImageArgs, ImageSet};
@@ -45,7 +45,8 @@ pub struct Args {
     #[command(flatten)]
     schedule: ScheduleArg,
 
-    #[arg(long, env = "VOLLEY_CALIBRATE", value_name = "PATH", help = CALIBRATE_HELP)]
+    /// Size the headroom from these images [default: from those to classify]
+    #[arg(long, env = "VOLLEY_CALIBRATE", value_name = "PATH")]
     calibrate: Option<PathBuf>,
 
     /// Evaluate the same plan on plain numbers: no keys, no encryption and no Redis
