@@ -52,7 +52,7 @@ spec:
           readinessProbe:
             tcpSocket: {port: 6379}
           resources:
-            requests: {cpu: 500m, memory: 1Gi}
+            requests: {cpu: 500m, memory: 512Mi}
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
