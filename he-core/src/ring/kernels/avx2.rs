@@ -44,6 +44,17 @@ impl Doubles {
         }
     }
 
+    /// The same for a product. It need not wait for the product, and a loop divides `w` once.
+    #[inline(always)]
+    pub fn quotient_of_product(self, x: __m256d, w: __m256d) -> __m256d {
+        // SAFETY: `self` proves that the processor has the instructions.
+        unsafe {
+            let rounder = _mm256_set1_pd(ROUNDER);
+            let share = _mm256_mul_pd(w, _mm256_set1_pd(self.inverse));
+            _mm256_sub_pd(_mm256_fmadd_pd(x, share, rounder), rounder)
+        }
+    }
+
     #[inline(always)]
     pub fn remainder(self, value: __m256d, quotient: __m256d) -> __m256d {
         // SAFETY: `self` proves that the processor has the instructions.

@@ -84,10 +84,10 @@ unsafe fn multiply<const COUNT: usize>(
     unsafe {
         let (mut high, mut low, mut quotient) = (x, x, x);
         for k in 0..COUNT {
+            quotient[k] = lanes.quotient_of_product(x[k], w[k]);
             high[k] = _mm256_mul_pd(x[k], w[k]);
         }
         for k in 0..COUNT {
-            quotient[k] = lanes.quotient(high[k]);
             low[k] = _mm256_fmsub_pd(x[k], w[k], high[k]);
         }
         for k in 0..COUNT {

@@ -45,7 +45,7 @@ pub(super) unsafe trait Lanes: Copy {
 /// How far ahead the factors are fetched. There are too many streams for the hardware to follow.
 const PREFETCH_WORDS: usize = 48;
 /// The most factors that one pass reads side by side. More, and the memory system loses track.
-const STREAMS_A_PASS: usize = 20;
+const STREAMS_A_PASS: usize = 16;
 /// The most addends of an output in one pass.
 const ADDENDS_A_PASS: usize = 3;
 /// Words of a larger prime make large quotients, which doubles round only below 2^51.
