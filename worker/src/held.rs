@@ -33,6 +33,10 @@ impl Held {
         self.shrunk.notify_all();
     }
 
+    pub fn count(&self) -> usize {
+        lock(&self.claims).len()
+    }
+
     pub fn all(&self) -> Vec<Claim> {
         lock(&self.claims).values().cloned().collect()
     }

@@ -1,9 +1,11 @@
 //! Volley's stateless worker: it claims tasks, evaluates their stage and stores the outputs.
 //!
-//! One loop, [`serve`], runs on both brokers. It computes on rayon's global pool and nowhere else.
+//! One loop, [`serve`], runs on both brokers. It computes on as many threads as rayon's global
+//! pool has.
 
 #[doc(hidden)]
 pub mod cli;
+mod cores;
 mod held;
 mod loader;
 mod payload;

@@ -1,7 +1,8 @@
 //! The loop: choose a job, claim its tasks while there is room, and wait when there are none.
 
+use crate::cores::Cores;
 use crate::held::{Held, lock};
-use crate::task::{self, Unfit};
+use crate::task::{self, Unfit, Workbench};
 use crate::{Loader, Payload};
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -52,6 +53,7 @@ struct Shared<B: Broker> {
     broker: Arc<B>,
     loader: Box<dyn Loader>,
     held: Held,
+    cores: Cores,
     /// The jobs that this worker cannot serve, and why.
     unfit: Mutex<BTreeMap<String, String>>,
 }
@@ -74,8 +76,13 @@ pub fn serve<B: Broker<Payload: Payload>>(
     settings: &Settings,
 ) -> Result<Ending, ServeError> {
     let loader = Box::new(loader);
-    let shared =
-        Arc::new(Shared { broker, loader, held: Held::default(), unfit: Mutex::default() });
+    let shared = Arc::new(Shared {
+        broker,
+        loader,
+        held: Held::default(),
+        cores: Cores::new(),
+        unfit: Mutex::default(),
+    });
     let (_alive, ended) = mpsc::channel();
     let (beating, lease) = (shared.clone(), settings.worker.lease);
     std::thread::Builder::new()
@@ -216,7 +223,10 @@ impl<B: Broker<Payload: Payload>> Dispatcher<'_, B> {
         let shared = self.shared.clone();
         let ticket = shared.held.add(claim.clone());
         std::thread::Builder::new().spawn(move || {
-            if let Err(Unfit(reason)) = task::carry_out(&*shared.broker, &*shared.loader, &claim) {
+            let workbench = Workbench { held: &shared.held, cores: &shared.cores };
+            if let Err(Unfit(reason)) =
+                task::carry_out(&*shared.broker, &*shared.loader, workbench, &claim)
+            {
                 shared.give_up_on(claim.job.name(), reason);
             }
             shared.held.remove(ticket);

@@ -1,5 +1,7 @@
 //! One claim, from fetching its inputs to storing its outputs.
 
+use crate::cores::Cores;
+use crate::held::Held;
 use crate::{Loader, Payload, Setback};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -18,10 +20,12 @@ pub(crate) struct Unfit(pub String);
 pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
     broker: &B,
     loader: &dyn Loader,
+    workbench: Workbench<'_>,
     claim: &Claim,
 ) -> Result<(), Unfit> {
     let what = format!("job '{}', batch {}, stage {}", claim.job.name(), claim.batch, claim.stage);
-    let outcome = catch_unwind(AssertUnwindSafe(|| attempt(broker, loader, claim.clone())));
+    let outcome =
+        catch_unwind(AssertUnwindSafe(|| attempt(broker, loader, workbench, claim.clone())));
     let cause = match outcome {
         Ok(Ok(true)) => {
             debug!("{what}: finished {} tasks", claim.kernels.len());
@@ -56,12 +60,13 @@ pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
 fn attempt<B: Broker<Payload: Payload>>(
     broker: &B,
     loader: &dyn Loader,
+    workbench: Workbench<'_>,
     mut claim: Claim,
 ) -> Result<bool, Setback> {
     let engine = &*loader.load(&claim.job)?;
     let inputs = broker.inputs(&claim)?;
     let unpack = move || inputs.par_iter().map(|input| input.unpack(engine)).collect();
-    let mut values: Vec<Ciphertexts> = on_pool(unpack)?.0;
+    let mut values: Vec<Ciphertexts> = workbench.compute(unpack)?.0;
     if let Some(stray) = values.iter().find(|value| value.batch() != claim.batch) {
         return Err(Setback::Broken(format!("it was given data of batch {}", stray.batch())));
     }
@@ -72,23 +77,33 @@ fn attempt<B: Broker<Payload: Payload>>(
     let pack = |outputs: Vec<Ciphertexts>| outputs.into_par_iter().map(Payload::pack).collect();
     let (outputs, computed) = loop {
         if claim.is_last_stage() {
-            break on_pool(|| pack(evaluate(&claim, values)?))?;
+            break workbench.compute(|| pack(evaluate(&claim, values)?))?;
         }
-        let (outputs, computed) = on_pool(|| evaluate(&claim, values))?;
+        let (outputs, computed) = workbench.compute(|| evaluate(&claim, values))?;
         if !broker.carry_on(&mut claim, computed.clone())? {
-            break (on_pool(|| pack(outputs))?.0, computed);
+            break (workbench.compute(|| pack(outputs))?.0, computed);
         }
         values = outputs;
     };
     Ok(broker.complete(&claim, outputs, computed)?)
 }
 
-/// Also returns when it ran. This thread sleeps meanwhile, so the pool's size bounds the cores.
-fn on_pool<T: Send>(
-    work: impl FnOnce() -> volley_network::Result<T> + Send,
-) -> volley_network::Result<(T, Range<Instant>)> {
-    rayon::scope(|_| {
-        let start = Instant::now();
-        Ok((work()?, start..Instant::now()))
-    })
+/// What a task shares with the worker's other tasks.
+#[derive(Clone, Copy)]
+pub(crate) struct Workbench<'a> {
+    pub held: &'a Held,
+    pub cores: &'a Cores,
+}
+
+impl Workbench<'_> {
+    /// Also returns when it ran.
+    fn compute<T: Send>(
+        self,
+        work: impl FnOnce() -> volley_network::Result<T> + Send,
+    ) -> volley_network::Result<(T, Range<Instant>)> {
+        self.cores.run(self.held.count(), || {
+            let start = Instant::now();
+            Ok((work()?, start..Instant::now()))
+        })
+    }
 }
