@@ -4,6 +4,7 @@ mod architectures;
 mod encrypted;
 mod planning;
 mod random;
+mod references;
 mod stored;
 
 use crate::{Ciphertexts, EncryptionKey, Engine, Model, Plan, Schedule, SecretKey, generate_keys};
