@@ -4,8 +4,6 @@
 
 mod evaluate;
 mod form;
-#[cfg(test)]
-mod tests;
 mod weights;
 
 use crate::activation::Activation;

@@ -13,14 +13,15 @@ use he_core::{Chain, Parameters, Plain, SECURE_MODULUS_BITS};
 const BATCH: usize = 32;
 const USUAL_SLOTS: usize = 1 << 15;
 const SCALE_BITS: [u32; 2] = [32, 48];
+const FIRST_SCALE_BITS: u32 = 36;
 /// The size of the primes that hold the result, and of special primes.
 const PRIME_BITS: u32 = 49;
-/// More than any secure ring holds.
-const MOST_LEVELS: usize = 200;
 /// Where the bounds on the layers are too loose, scores may exceed the probes' by this.
 const MARGIN: f64 = 32.0;
 /// The probes' error is to stay this far below the rounding, since other images will be worse.
 const BELOW_ROUNDING: f64 = 16.0;
+/// Enough for real images, and the least that any plan keeps.
+const JUST_BELOW_ROUNDING: f64 = 4.0;
 const FEWEST_DECIMALS: u32 = 2;
 
 /// A circuit that is neither too deep nor too large, at the smallest scale at least.
@@ -32,11 +33,19 @@ pub(super) struct Draft<'a> {
     depth: usize,
 }
 
-/// A circuit and a chain, tried out.
+struct Goal<'a> {
+    probes: &'a Probes,
+    /// The largest score that must fit.
+    bound: f64,
+    error: f64,
+}
+
+/// A circuit and its parameters, tried out.
 struct Trial {
     circuit: Circuit,
-    chain: Chain,
+    parameters: Parameters,
     trace: Trace,
+    bits: u32,
     score_bound: f64,
     error: f64,
 }
@@ -46,12 +55,12 @@ impl<'a> Draft<'a> {
         let circuit = Circuit::new(model, schedule)?;
         let row_width = circuit.layout().row_width;
         let slots = (BATCH * row_width).clamp(SECURE_MODULUS_BITS[0].0, USUAL_SLOTS).max(row_width);
-        let depth = circuit.layers().iter().map(|line| line.levels).sum();
+        let depth = depth_of(&circuit);
         let fits = |&(ring, allowed): &(usize, u32)| {
             ring >= slots && least_modulus(depth, SCALE_BITS[0], 1) <= allowed
         };
         let rings: Vec<_> = SECURE_MODULUS_BITS.into_iter().filter(fits).collect();
-        let &(ring, _) = rings.first().ok_or_else(|| too_deep(depth, SCALE_BITS[0], 1))?;
+        let &(ring, _) = rings.first().ok_or_else(|| too_deep(depth))?;
         let chain = Chain::new(ring, depth + 1, 40, 0)?;
         memory::check(circuit.fewest_weights().saturating_mul(chain.resident_bytes(1)))?;
         memory::check(memory::weight_bytes(&Trace::new(&circuit, &chain)?, &chain))?;
@@ -63,116 +72,116 @@ impl<'a> Draft<'a> {
             return Err(imprecise(f64::INFINITY, probes));
         }
         let bound = probes::score_bound(self.model, probes.input_range);
-        let bound = bound.min(MARGIN * probes.largest_score());
         // Five digits of a typical score, and at least three decimals.
         let decimals = (4.0 - probes.typical.log10().floor()).clamp(3.0, 7.0) as u32;
-        let mut best: Option<(Trial, Parameters)> = None;
-        let mut refusal = None;
-        'rings: for &ring in &self.rings {
+        let goal = Goal {
+            probes,
+            bound: bound.min(MARGIN * probes.largest_score()),
+            error: step(decimals) / BELOW_ROUNDING,
+        };
+        let (mut best, mut is_scale_held_down) = (None::<Trial>, true);
+        for &ring in &self.rings {
             for base_primes in 1..=2 {
-                let mut bits = SCALE_BITS[0] + 4;
-                loop {
-                    let most = (SCALE_BITS[0]..=SCALE_BITS[1])
-                        .rfind(|&bits| least_modulus(self.depth, bits, base_primes) <= ring.1);
-                    let Some(most) = most else { break };
-                    bits = bits.min(most);
-                    let trial = self.trial(probes, bound, ring.0, bits, base_primes)?;
-                    let missing =
-                        (trial.error * BELOW_ROUNDING * 10f64.powi(decimals as i32)).log2();
-                    let parameters = match Parameters::new(trial.chain.clone(), &trial.trace.usage)
-                    {
-                        Err(he_core::Error::Insecure { .. }) => {
-                            refusal = Some(too_deep(self.depth, bits, base_primes));
-                            break;
-                        }
-                        parameters => parameters?,
-                    };
-                    if best
-                        .as_ref()
-                        .is_none_or(|(best, _)| trial.error < best.error / 2.0 || missing <= 0.0)
-                    {
-                        best = Some((trial, parameters));
+                let trial = self.raise_scale(&goal, ring, base_primes)?;
+                is_scale_held_down = trial.as_ref().is_none_or(|it| it.bits < SCALE_BITS[1]);
+                match trial {
+                    Some(trial) if trial.error <= goal.error => {
+                        return self.finish(trial, decimals, probes);
                     }
-                    if missing <= 0.0 {
-                        break 'rings;
-                    } else if bits == most {
-                        refusal = (most < SCALE_BITS[1]).then(|| {
-                            too_deep(self.depth, bits + (missing as u32).clamp(1, 9), base_primes)
-                        });
-                        break;
+                    Some(trial) if best.as_ref().is_none_or(|it| trial.error < it.error / 2.0) => {
+                        best = Some(trial);
                     }
-                    bits += (missing.ceil() as u32).min(SCALE_BITS[1]);
+                    _ => {}
                 }
             }
-            // A larger ring has more noise. It helps only where security held the scale down.
-            if refusal.is_none() {
+            // A larger ring has more noise. It helps only by making room for a larger scale.
+            if !is_scale_held_down {
                 break;
             }
         }
-        let reached = |trial: &Trial| {
-            (-(trial.error * BELOW_ROUNDING / 4.0).log10()).min(decimals.into()) as u32
-        };
-        match best {
-            Some((trial, parameters)) if reached(&trial) >= FEWEST_DECIMALS => {
-                self.finish(reached(&trial), trial, parameters, probes)
-            }
-            best => Err(refusal.unwrap_or_else(|| {
-                imprecise(best.map_or(f64::INFINITY, |(trial, _)| trial.error), probes)
-            })),
+        let error = best.as_ref().map_or(f64::INFINITY, |trial| trial.error);
+        let fewer =
+            (FEWEST_DECIMALS..=decimals).rfind(|&it| error <= step(it) / JUST_BELOW_ROUNDING);
+        match best.zip(fewer) {
+            Some((trial, decimals)) => self.finish(trial, decimals, probes),
+            None if is_scale_held_down => Err(too_deep(self.depth)),
+            None => Err(imprecise(error, probes)),
         }
     }
 
     /// Whether a plan made without these probes is good enough for them.
     pub fn suits(&self, plan: &Plan, probes: &Probes) -> Result<bool> {
         let error = error(self.model, plan.circuit(), plan.chain(), plan.trace(), probes)?;
-        Ok(plan.decimals() > FEWEST_DECIMALS as usize
+        let decimals = plan.0.choices.decimals;
+        Ok(decimals > FEWEST_DECIMALS
             && probes.largest_score() * MARGIN / 4.0 <= plan.score_bound()
-            && error * 10f64.powi(plan.decimals() as i32) <= 4.0 / BELOW_ROUNDING)
+            && error <= step(decimals) / JUST_BELOW_ROUNDING)
     }
 
+    /// The first trial that meets the goal, or else the one at the largest secure scale.
+    fn raise_scale(
+        &self,
+        goal: &Goal<'_>,
+        (ring, allowed): (usize, u32),
+        base_primes: u32,
+    ) -> Result<Option<Trial>> {
+        let is_secure = |bits: &u32| least_modulus(self.depth, *bits, base_primes) <= allowed;
+        let Some(most) = (SCALE_BITS[0]..=SCALE_BITS[1]).rfind(is_secure) else { return Ok(None) };
+        let (mut bits, mut last) = (FIRST_SCALE_BITS.min(most), None);
+        while let Some(trial) = self.trial(goal, ring, bits, base_primes)? {
+            let missing_bits = (trial.error / goal.error).log2().ceil() as u32;
+            last = Some(trial);
+            if missing_bits == 0 || bits == most {
+                break;
+            }
+            bits = bits.saturating_add(missing_bits).min(most);
+        }
+        Ok(last)
+    }
+
+    /// None if it would be insecure, as it may be once tuning has added a level.
     fn trial(
         &self,
-        probes: &Probes,
-        bound: f64,
+        goal: &Goal<'_>,
         ring: usize,
         bits: u32,
         base_primes: u32,
-    ) -> Result<Trial> {
+    ) -> Result<Option<Trial>> {
+        let (probes, largest) = (goal.probes, goal.probes.largest_score());
         // A slot of the result may reach half of the base primes over the scale.
         let headroom = PRIME_BITS * base_primes - bits - 1;
         let room = f64::from(headroom).exp2() * 0.99;
-        let coarse = |value: f64| value.max(1e-30).log2().ceil().exp2();
-        let score_unit = coarse((bound / room).max(probes.largest_score() / MARGIN));
-        let score_bound = (room * score_unit).min(coarse(MARGIN * MARGIN * probes.largest_score()));
+        let score_unit = coarse((goal.bound / room).max(largest / MARGIN));
+        let score_bound = (room * score_unit).min(coarse(MARGIN * MARGIN * largest));
         let images: Vec<&[f32]> = probes.images.iter().map(|(image, _)| &image[..]).collect();
         let circuit = self.circuit.tuned(self.model, &images, score_unit)?;
-        let depth: usize = circuit.layers().iter().map(|line| line.levels).sum();
-        let chain = Chain::new(ring, depth.min(MOST_LEVELS) + 1, bits, headroom)?;
+        let chain = Chain::new(ring, depth_of(&circuit) + 1, bits, headroom)?;
         let trace = Trace::new(&circuit, &chain)?;
-        let error = error(self.model, &circuit, &chain, &trace, probes)?;
-        Ok(Trial { circuit, chain, trace, score_bound, error })
+        let parameters = match Parameters::new(chain, &trace.usage) {
+            Err(he_core::Error::Insecure { .. }) => return Ok(None),
+            parameters => parameters?,
+        };
+        let error = error(self.model, &circuit, parameters.chain(), &trace, probes)?;
+        Ok(Some(Trial { circuit, parameters, trace, bits, score_bound, error }))
     }
 
-    fn finish(
-        &self,
-        decimals: u32,
-        trial: Trial,
-        parameters: Parameters,
-        probes: &Probes,
-    ) -> Result<Plan> {
-        let Trial { circuit, chain, trace, score_bound, .. } = &trial;
+    fn finish(&self, trial: Trial, decimals: u32, probes: &Probes) -> Result<Plan> {
+        let Trial { circuit, parameters, trace, score_bound, .. } = trial;
         let probe_error = match probes.are_synthetic {
             true => trial.error,
-            false => error(self.model, circuit, chain, trace, &Probes::synthetic(self.model))?,
+            false => {
+                let synthetic = Probes::synthetic(self.model);
+                error(self.model, &circuit, parameters.chain(), &trace, &synthetic)?
+            }
         };
         let plan = Plan::from_choices(&Choices {
-            circuit: circuit.clone(),
+            circuit,
             parameters,
             output_function: self.model.output_function,
             input_range: probes.input_range,
-            score_bound: *score_bound,
+            score_bound,
             decimals,
-            probe_error: probe_error.clamp(1e-30, 1e30).log2().ceil().exp2(),
+            probe_error: coarse(probe_error),
         })?;
         plan.check_memory(1)?;
         Ok(plan)
@@ -188,7 +197,7 @@ impl Plan {
         }
         let error =
             error(model, self.circuit(), self.chain(), self.trace(), &Probes::synthetic(model))?;
-        let rounding = 10f64.powi(-(self.decimals() as i32));
+        let rounding = step(self.0.choices.decimals);
         if error.min(1e30) > rounding.max(WORSE_BY * self.0.choices.probe_error) {
             let cause =
                 format!("these weights are of other sizes, and scores would be off by {error:.0e}");
@@ -226,14 +235,28 @@ fn error(
     Ok(worst)
 }
 
+fn depth_of(circuit: &Circuit) -> usize {
+    circuit.layers().iter().map(|line| line.levels).sum()
+}
+
+fn step(decimals: u32) -> f64 {
+    0.1f64.powi(decimals as i32)
+}
+
+/// The next power of two. The plan is public, so it gets only orders of magnitude.
+fn coarse(value: f64) -> f64 {
+    value.clamp(1e-30, 1e30).log2().ceil().exp2()
+}
+
 /// With the model's own level, and the special primes that a rotation needs at the least.
 fn least_modulus(depth: usize, bits: u32, base_primes: u32) -> u32 {
     (depth.min(1 << 20) as u32 + 1) * bits + (base_primes + 2) * PRIME_BITS
 }
 
-fn too_deep(levels: usize, scale_bits: u32, base_primes: u32) -> Error {
+/// Where the smallest scale would fit, it is too coarse.
+fn too_deep(levels: usize) -> Error {
     let (_, allowed) = SECURE_MODULUS_BITS[SECURE_MODULUS_BITS.len() - 1];
-    let bits = least_modulus(levels, scale_bits, base_primes).max(allowed + 1);
+    let bits = least_modulus(levels, SCALE_BITS[0], 1).max(allowed + 1);
     Error::TooDeep { levels, bits, allowed }
 }
 

@@ -2,6 +2,7 @@
 
 mod architectures;
 mod encrypted;
+mod paper_schedule;
 mod planning;
 mod random;
 mod references;

@@ -46,6 +46,20 @@ impl Builder {
         self.conv_over(Window { kernel, stride, dilation: [1; 2], padding, output }, kernels, 1)
     }
 
+    /// With a stride of one, and no padding.
+    pub fn window(&self, kernel: [usize; 2]) -> Window {
+        let output = [self.shape.height - kernel[0] + 1, self.shape.width - kernel[1] + 1];
+        Window { kernel, stride: [1; 2], dilation: [1; 2], padding: [0; 2], output }
+    }
+
+    pub fn plain_conv(&mut self, kernel: [usize; 2], kernels: usize, groups: usize) -> &mut Self {
+        self.conv_over(self.window(kernel), kernels, groups)
+    }
+
+    pub fn build(&self) -> Model {
+        self.model.clone()
+    }
+
     pub fn polynomial(&mut self, coefficients: &[f64]) -> &mut Self {
         let coefficients = coefficients.iter().map(|&value| vec![value]).collect();
         self.push(Layer::Polynomial(Polynomial { coefficients }))
@@ -55,7 +69,7 @@ impl Builder {
         (0..count).map(|_| self.rng.random_range(-size..size)).collect()
     }
 
-    fn conv_over(&mut self, window: Window, kernels: usize, groups: usize) -> &mut Self {
+    pub fn conv_over(&mut self, window: Window, kernels: usize, groups: usize) -> &mut Self {
         let fan_in = window.taps() * self.shape.channels / groups;
         let weights = self.values(kernels * fan_in, 1.5 / (fan_in as f64).sqrt());
         let bias = self.values(kernels, 0.3);
@@ -84,6 +98,11 @@ impl Builder {
     /// Its coefficients are shared, or differ by channel, or by element.
     fn any_polynomial(&mut self, degree: usize) {
         let run = [self.shape.size(), self.shape.plane(), 1][self.rng.random_range(0..3)];
+        self.polynomial_in_runs(degree, run);
+    }
+
+    /// Its coefficients change every `run` elements.
+    pub fn polynomial_in_runs(&mut self, degree: usize, run: usize) -> &mut Self {
         let coefficients = (0..=degree).map(|power| {
             let values = self.values(self.shape.size() / run, 1.2 / (power.max(1) as f64).powi(2));
             match values.len() {
@@ -92,7 +111,7 @@ impl Builder {
             }
         });
         let coefficients = coefficients.collect();
-        self.push(Layer::Polynomial(Polynomial { coefficients }));
+        self.push(Layer::Polynomial(Polynomial { coefficients }))
     }
 
     fn any_layer(&mut self) {
