@@ -1,5 +1,6 @@
 """Measures the separate roles over a Redis of its own, on images encrypted beforehand."""
 
+import re
 import socket
 import time
 from dataclasses import dataclass
@@ -16,6 +17,11 @@ class Job:
     cpu: float
     workers: list[Measured]
     redis: Measured
+
+    def working_seconds(self) -> float:
+        """The wall time less the unpacking, which each worker does once however long the job is."""
+        loads = [re.findall(r"loaded the keys .* in ([\d.]+)s", it.log)[0] for it in self.workers]
+        return self.wall - sum(map(float, loads)) / len(loads)
 
 
 class Roles:

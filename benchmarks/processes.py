@@ -16,6 +16,7 @@ class Measured:
     cpu: float
     peak_bytes: int
     output: str
+    log: str
 
     def json(self) -> Any:
         return json.loads(self.output)
@@ -47,7 +48,9 @@ class Process:
             if self.child.returncode != 0:
                 raise SystemExit(f"{' '.join(self.command)} failed:\n{self.stderr.read()}")
             cpu = usage.ru_utime + usage.ru_stime
-            return Measured(wall, cpu, usage.ru_maxrss * 1024, self.stdout.read())
+            return Measured(
+                wall, cpu, usage.ru_maxrss * 1024, self.stdout.read(), self.stderr.read()
+            )
 
 
 def measure(*command: object, **variables: str) -> Measured:

@@ -133,9 +133,11 @@ class Tables:
         local_cpu = local.cpu - local.stage("plain model")
         roles = Roles(self.model, REDIS_IMAGES, self.folder)
         jobs = [roles.job(workers) for workers in (1, 2)]
+        working = [job.working_seconds() for job in jobs]
         rows = [
             ["Wall time", *(f"{job.wall:.1f} s" for job in jobs)],
             ["Speed-up", *(f"{jobs[0].wall / job.wall:.2f}" for job in jobs)],
+            ["Speed-up once the model is unpacked", *(f"{working[0] / it:.2f}" for it in working)],
             ["CPU time of all roles and Redis", *(f"{job.cpu:.1f} s" for job in jobs)],
             [
                 f"Over the local run's {local_cpu:.1f} s",
