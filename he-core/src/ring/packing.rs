@@ -4,7 +4,7 @@ use super::{Limb, Prime};
 use crate::{Error, Result};
 
 /// No instruction set moves an evaluation out of its group of this many.
-const GROUP: usize = 16;
+const GROUP: usize = 32;
 
 impl Prime {
     pub fn packed_length(&self) -> usize {

@@ -1,15 +1,13 @@
-//! The hot loops for one prime, in three instruction sets. All `unsafe` code lives below here.
+//! The hot loops for one prime, in four instruction sets. All `unsafe` code lives below here.
 //!
 //! Each set keeps residues as 64-bit *words* of its own: integers, or doubles. Only `encode`,
 //! `decode` and `position` tell them apart, so everything above this module is written once.
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]
-mod avx2;
-#[cfg(target_arch = "x86_64")]
-mod avx2_ntt;
-#[cfg(target_arch = "x86_64")]
 mod avx512;
+#[cfg(target_arch = "x86_64")]
+mod doubles;
 #[cfg(any(target_arch = "x86_64", test))]
 mod ifma;
 mod integer;
@@ -20,6 +18,8 @@ mod tests;
 
 use super::modulus::Modulus;
 use crate::{Error, Result};
+#[cfg(target_arch = "x86_64")]
+use doubles::{Doubles, Eight, Four, Vector};
 pub(crate) use sums::Terms;
 
 /// The instruction set that the hot loops use.
@@ -28,6 +28,8 @@ pub(crate) use sums::Terms;
 pub enum Simd {
     /// 52-bit integer products, eight at a time.
     Avx512Ifma,
+    /// Exact products of doubles, eight at a time.
+    Avx512F,
     /// Exact products of doubles, four at a time.
     Avx2,
     /// Any processor.
@@ -41,7 +43,8 @@ impl Simd {
         #[cfg(target_arch = "x86_64")]
         {
             sets.extend(avx512::is_available().then_some(Self::Avx512Ifma));
-            sets.extend(avx2::is_available().then_some(Self::Avx2));
+            sets.extend(Eight::is_available().then_some(Self::Avx512F));
+            sets.extend(Four::is_available().then_some(Self::Avx2));
         }
         sets.push(Self::Portable);
         sets
@@ -65,6 +68,7 @@ impl Simd {
     pub fn name(self) -> &'static str {
         match self {
             Self::Avx512Ifma => "avx512",
+            Self::Avx512F => "avx512f",
             Self::Avx2 => "avx2",
             Self::Portable => "portable",
         }
@@ -99,9 +103,12 @@ pub(crate) fn kernels(simd: Simd, modulus: Modulus, dimension: usize) -> Result<
         #[cfg(target_arch = "x86_64")]
         Simd::Avx512Ifma if avx512::is_available() => Ok(Box::new(avx512::kernels(transform()?))),
         #[cfg(target_arch = "x86_64")]
-        Simd::Avx2 if avx2::is_available() => {
-            let root = integer::Transform::plan_and_root(modulus, dimension)?.1;
-            Ok(Box::new(avx2::Avx2::new(modulus, dimension, root)))
+        Simd::Avx512F if Eight::is_available() => {
+            Ok(Box::new(Doubles::<Eight>::new(modulus, dimension)?))
+        }
+        #[cfg(target_arch = "x86_64")]
+        Simd::Avx2 if Four::is_available() => {
+            Ok(Box::new(Doubles::<Four>::new(modulus, dimension)?))
         }
         Simd::Portable => Ok(Box::new(portable::kernels(transform()?))),
         _ => Err(Error::Parameters(format!("this processor has no {}", simd.name()))),

@@ -217,7 +217,7 @@ fn words_of_a_larger_prime_scale_alike() {
                 set.sum(&mut [&mut sum], &Terms { scaled: &scaled, ..Terms::default() }, 0);
                 for (sum, residue) in decoded(&*set, sum).into_iter().zip(input) {
                     // Doubles hold the representative nearest to zero.
-                    let is_centred = name == "avx2";
+                    let is_centred = matches!(name, "avx2" | "avx512f");
                     let value = if is_centred { source.centered(residue) } else { residue as i64 };
                     let value = value.rem_euclid(modulus.0 as i64) as u64;
                     assert_eq!(sum, modulus.product([value, constant, 70]), "{name} {modulus:?}");

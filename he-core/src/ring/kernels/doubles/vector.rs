@@ -1,0 +1,61 @@
+//! What the kernels on doubles need of an instruction set.
+
+use std::ops::{Add, Mul, Sub};
+
+/// Doubles side by side, in *quads* of four.
+///
+/// # Safety
+/// A value exists only on a processor that has the instructions. So every unsafe function here
+/// needs `is_available`, besides pointers that are valid for what it reads or writes.
+pub(crate) unsafe trait Vector:
+    Copy + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+{
+    const WIDTH: usize;
+
+    fn is_available() -> bool;
+    /// Runs `work` where the compiler may use the instructions.
+    unsafe fn enabled(work: impl FnOnce());
+
+    unsafe fn splat(value: f64) -> Self;
+    unsafe fn load(from: *const f64) -> Self;
+    unsafe fn store(self, to: *mut f64);
+
+    /// `self * factor + term`, rounded once, as the next two are.
+    fn mul_add(self, factor: Self, term: Self) -> Self;
+    /// `self * factor - term`.
+    fn mul_sub(self, factor: Self, term: Self) -> Self;
+    /// `self - left * right`.
+    fn sub_mul(self, left: Self, right: Self) -> Self;
+    fn reversed(self) -> Self;
+
+    /// Fills each quad with one double. Those lie `stride` apart.
+    unsafe fn splat_quads(from: *const f64, stride: usize) -> Self;
+    /// Quads that lie sixteen doubles apart.
+    unsafe fn load_quads(from: *const f64) -> Self;
+    unsafe fn store_quads(self, to: *mut f64);
+    /// Four vectors, with each four-by-four square of their quads transposed.
+    unsafe fn load_transposed(from: *const f64) -> [Self; 4];
+    unsafe fn store_transposed(vectors: [Self; 4], to: *mut f64);
+}
+
+/// Where `load_transposed` puts the double at `index`.
+pub(super) fn transposed<V: Vector>(index: usize) -> usize {
+    let (vector, lane) = (index / V::WIDTH % 4, index % 4);
+    index - vector * V::WIDTH - lane + lane * V::WIDTH + vector
+}
+
+/// Implements arithmetic operators for a vector, by one intrinsic each.
+macro_rules! operators {
+    ($vector:ty: $($operator:ident $method:ident $intrinsic:ident),*) => {$(
+        impl std::ops::$operator for $vector {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                // SAFETY: `self` proves that the processor has the instruction.
+                Self(unsafe { $intrinsic(self.0, other.0) })
+            }
+        }
+    )*};
+}
+pub(super) use operators;
