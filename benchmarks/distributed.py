@@ -1,4 +1,4 @@
-"""Measures the separate roles over a Redis of its own, on images encrypted beforehand."""
+"""Measures the separate roles over a Redis of its own, on the test set encrypted beforehand."""
 
 import re
 import socket
@@ -25,7 +25,7 @@ class Job:
 
 
 class Roles:
-    def __init__(self, model: list[str], images: int, folder: Path) -> None:
+    def __init__(self, model: list[str], folder: Path) -> None:
         self.folder = folder
         plan, secret, public = folder / "plan.json", folder / "secret.key", folder / "public"
         self.preparation = [
@@ -34,7 +34,7 @@ class Roles:
                 ["plan", *model, "--out", plan],
                 ["keygen", "--plan", plan, "--secret", secret, "--public", public],
                 ["encrypt-model", *model, "--public", public, "--out", folder / "model.enc"],
-                ["encrypt", "--limit", images, "--public", public, "--out", folder / "images.enc"],
+                ["encrypt", "--public", public, "--out", folder / "images.enc"],
             )
         ]
 

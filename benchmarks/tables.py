@@ -13,11 +13,15 @@ from typing import Any
 from distributed import Roles
 from processes import Measured, measure, volley_run
 
-SECTIONS = ["seal", "simd", "threads", "stages", "networks", "redis", "matrices", "scale"]
-SIMD_FLAGS = {"avx512": {"avx512ifma", "avx512dq"}, "avx2": {"avx2", "fma"}, "portable": set[str]()}
+SECTIONS = ["seal", "simd", "threads", "stages", "redis", "networks", "matrices", "scale"]
+SIMD_FLAGS = {
+    "avx512": {"avx512ifma", "avx512dq"},
+    "avx512f": {"avx512f"},
+    "avx2": {"avx2", "fma"},
+    "portable": set[str](),
+}
 E2DM = "network/tests/fixtures/e2dm.onnx"
 TEST_IMAGES = "coordinator/assets/t10k-images-idx3-ubyte.gz"
-REDIS_IMAGES = 4096
 
 
 def table(title: str, header: list[str], rows: list[list[str]]) -> None:
@@ -129,9 +133,9 @@ class Tables:
         table("Networks", ["Network", "CPU s a batch", "CPU ms an image", "Peak memory"], rows)
 
     def redis(self) -> None:
-        local = volley_run(*self.model, "--limit", REDIS_IMAGES, "--threads", 1)
+        local = self.full[0]
         local_cpu = local.cpu - local.stage("plain model")
-        roles = Roles(self.model, REDIS_IMAGES, self.folder)
+        roles = Roles(self.model, self.folder)
         jobs = [roles.job(workers) for workers in (1, 2)]
         working = [job.working_seconds() for job in jobs]
         rows = [
@@ -147,7 +151,7 @@ class Tables:
             ["Redis's peak memory", *(megabytes(job.redis) for job in jobs)],
             ["A worker's peak memory", *(megabytes(job.workers[0]) for job in jobs)],
         ]
-        table("Over Redis", [f"{REDIS_IMAGES:,} images", "One worker", "Two workers"], rows)
+        table("Over Redis", ["10,000 images", "One worker", "Two workers"], rows)
 
     def matrices(self) -> None:
         rows = [line.split(": ", 1) for line in bench("matrices").output.splitlines()]

@@ -44,6 +44,7 @@ pub(super) unsafe trait Lanes: Copy {
 
 /// How far ahead the factors are fetched. There are too many streams for the hardware to follow.
 const PREFETCH_WORDS: usize = 48;
+const LINE_WORDS: usize = 8;
 /// The most factors that one pass reads side by side. More, and the memory system loses track.
 const STREAMS_A_PASS: usize = 16;
 /// The most addends of an output in one pass.
@@ -121,10 +122,18 @@ unsafe fn pass<L: Lanes, const OUTPUTS: usize, const UNROLL: usize>(
                 unsafe { lanes.load($words.as_ptr().add(offset + start + $step * L::WIDTH)) }
             };
         }
+        macro_rules! prefetch {
+            ($words:expr) => {
+                for line in 0..(UNROLL * L::WIDTH).div_ceil(LINE_WORDS) {
+                    let ahead = offset + start + PREFETCH_WORDS + line * LINE_WORDS;
+                    lanes.prefetch($words.as_ptr().wrapping_add(ahead));
+                }
+            };
+        }
         let mut sums = [[lanes.zero(); OUTPUTS]; UNROLL];
         for group in terms.products.chunks_exact(OUTPUTS + 1) {
             for factor in &group[OUTPUTS / 2 + OUTPUTS / 3..] {
-                lanes.prefetch(factor.as_ptr().wrapping_add(offset + start + PREFETCH_WORDS));
+                prefetch!(factor);
             }
             for step in 0..UNROLL {
                 let (sum, first) = (&mut sums[step], load!(group[0], step));
@@ -144,6 +153,7 @@ unsafe fn pass<L: Lanes, const OUTPUTS: usize, const UNROLL: usize>(
             }
         }
         for (words, constant) in terms.scaled {
+            prefetch!(words);
             let constant = lanes.splat(*constant);
             for step in 0..UNROLL {
                 sums[step][0] = lanes.multiply_add(sums[step][0], load!(words, step), constant);
