@@ -8,7 +8,6 @@ import tempfile
 from functools import cached_property
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 from distributed import Roles
 from processes import Measured, measure, volley_run
@@ -56,12 +55,22 @@ class Tables:
         self.model, self.folder = model, folder
 
     @cached_property
-    def peer(self) -> Any:
-        return measure(sys.executable, Path(__file__).with_name("seal_peer.py")).json()
+    def turns(self) -> list[tuple[dict[str, float], tuple[float, Measured]]]:
+        """SEAL and Volley take turns, so that a slow minute of the host decides no ratio."""
+        peer = Path(__file__).with_name("seal_peer.py")
+        return [
+            (measure(sys.executable, peer).json(), batch_seconds(*self.model)) for _ in range(3)
+        ]
 
-    @cached_property
+    @property
+    def peer(self) -> dict[str, float]:
+        times = [theirs for theirs, _ in self.turns]
+        return {name: median(turn[name] for turn in times) for name in times[0]}
+
+    @property
     def batch(self) -> tuple[float, Measured]:
-        return batch_seconds(*self.model)
+        ranked = sorted((ours for _, ours in self.turns), key=lambda ours: ours[0])
+        return ranked[len(ranked) // 2]
 
     @cached_property
     def full(self) -> list[Measured]:
