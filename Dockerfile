@@ -18,6 +18,7 @@ WORKDIR /source
 COPY --from=skeleton /skeleton .
 RUN cargo build --release --locked --quiet --workspace --bins 2> log || { cat log; exit 1; }
 COPY he-core he-core
+COPY model model
 COPY network network
 COPY queue queue
 COPY worker worker

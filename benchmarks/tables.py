@@ -19,7 +19,7 @@ SIMD_FLAGS = {
     "avx2": {"avx2", "fma"},
     "portable": set[str](),
 }
-E2DM = "network/tests/fixtures/e2dm.onnx"
+E2DM = "model/tests/fixtures/e2dm.onnx"
 TEST_IMAGES = "coordinator/assets/t10k-images-idx3-ubyte.gz"
 
 

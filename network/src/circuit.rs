@@ -3,9 +3,10 @@
 //! Keys, precision, model encryption and tasks all follow from running a circuit on a back end.
 
 use crate::layout::Layout;
-use crate::{Model, Result, Shape, fast, paper};
+use crate::{Result, Shape, fast, paper};
 use he_core::Backend;
 use serde::{Deserialize, Serialize};
+use volley_model::sequential::Sequential;
 
 /// How a network is evaluated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -95,7 +96,7 @@ pub(crate) enum Circuit {
 
 impl Circuit {
     /// A first draft: its layout and stages are final, but not its units.
-    pub fn new(model: &Model, schedule: Schedule) -> Result<Self> {
+    pub fn new(model: &Sequential, schedule: Schedule) -> Result<Self> {
         match schedule {
             Schedule::Fast => fast::Circuit::new(model).map(Self::Fast),
             Schedule::Paper => paper::Circuit::new(model).map(Self::Paper),
@@ -104,7 +105,7 @@ impl Circuit {
 
     /// The draft with the units that lose the least precision on `probes`, and with scores held
     /// in multiples of `score_unit`.
-    pub fn tuned(&self, model: &Model, probes: &[&[f32]], score_unit: f64) -> Result<Self> {
+    pub fn tuned(&self, model: &Sequential, probes: &[&[f32]], score_unit: f64) -> Result<Self> {
         match self {
             Self::Fast(circuit) => circuit.tuned(model, probes, score_unit).map(Self::Fast),
             Self::Paper(circuit) => Ok(Self::Paper(circuit.with_score_unit(score_unit))),
@@ -188,7 +189,7 @@ impl Circuit {
     }
 
     /// Refuses a model of another architecture. A ciphertext has `slots` slots.
-    pub fn plain_weights(&self, model: &Model, slots: usize) -> Result<PlainWeights> {
+    pub fn plain_weights(&self, model: &Sequential, slots: usize) -> Result<PlainWeights> {
         match self {
             Self::Fast(circuit) => circuit.plain_weights(model),
             Self::Paper(circuit) => circuit.plain_weights(model, slots),

@@ -124,6 +124,7 @@ impl SecretKey {
 impl EncryptionKey {
     /// Encrypts every weight, bias and activation coefficient of the model that the plan is for.
     pub fn encrypt_model(&self, model: &Model) -> Result<EncryptedModel> {
+        let model = &model.sequential().map_err(Error::OtherModel)?;
         self.plan.check_model(model)?;
         let chain = self.plan.chain();
         let weights = self.plan.circuit().plain_weights(model, chain.slots())?;

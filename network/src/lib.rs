@@ -3,7 +3,7 @@
 //! ```
 //! use volley_network::{Engine, Model, Plan, Schedule, generate_keys};
 //!
-//! let model = Model::load("tests/fixtures/tiny.onnx".as_ref())?;
+//! let model = Model::load("../model/tests/fixtures/tiny.onnx".as_ref())?;
 //! let plan = Plan::new(&model, Schedule::Fast, None)?;
 //! let (secret, public, evaluation) = generate_keys(&plan)?;
 //! let engine = Engine::new(evaluation, public.encrypt_model(&model)?)?;
@@ -20,24 +20,20 @@
 //! ```
 
 mod activation;
-pub mod approximate;
 mod ciphertexts;
 mod circuit;
 mod engine;
 pub mod envelope;
 mod error;
 mod fast;
-mod import;
 mod keys;
 mod layout;
-mod model;
 mod paper;
 mod plan;
 mod revolver;
 mod scores;
 mod sealed;
 mod simulator;
-pub mod table;
 #[cfg(test)]
 mod tests;
 
@@ -49,8 +45,7 @@ pub use error::{Error, Result};
 pub use he_core::Simd;
 #[doc(hidden)]
 pub use he_core::transform_totals;
-pub use import::ImportError;
 pub use keys::{EncryptionKey, EvaluationKeys, SecretKey, Setup, generate_keys};
-pub use model::{Model, OutputFunction, Shape};
 pub use plan::{Plan, Summary, available_memory};
 pub use simulator::Simulator;
+pub use volley_model::{ImportError, Model, OutputFunction, Shape, approximate, table};

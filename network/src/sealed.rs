@@ -53,7 +53,8 @@ impl SecretKey {
 #[cfg(test)]
 #[test]
 fn only_the_right_key_opens_it_and_only_unchanged() {
-    let model = crate::Model::from_onnx(include_bytes!("../tests/fixtures/tiny.onnx")).unwrap();
+    let model =
+        crate::Model::from_onnx(include_bytes!("../../model/tests/fixtures/tiny.onnx")).unwrap();
     let plan = crate::Plan::new(&model, crate::Schedule::Fast, None).unwrap();
     let (secret, public, _) = crate::generate_keys(&plan).unwrap();
     let mut sealed = public.seal(b"7/patient.png").unwrap();

@@ -2,10 +2,11 @@
 
 use crate::circuit::{Circuit, PlainWeights, WeightId};
 use crate::plan::Trace;
-use crate::{Model, Plan, Result, scores};
+use crate::{Error, Model, Plan, Result, scores};
 use he_core::{Backend, Chain, Plain};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
+use volley_model::sequential::Sequential;
 
 /// Evaluates a plan's slots, rotations and levels without encryption, and so without privacy.
 pub struct Simulator {
@@ -16,6 +17,7 @@ pub struct Simulator {
 impl Simulator {
     /// Refuses a model that the plan was not made for.
     pub fn new(plan: &Plan, model: &Model) -> Result<Self> {
+        let model = &model.sequential().map_err(Error::OtherModel)?;
         let plain = Plain::new(plan.chain().clone());
         let rehearsal = Rehearsal::new(plain, plan.circuit(), plan.trace(), model)?;
         Ok(Self { plan: plan.clone(), rehearsal })
@@ -39,7 +41,7 @@ pub(crate) struct Rehearsal {
 }
 
 impl Rehearsal {
-    pub fn new(plain: Plain, circuit: &Circuit, trace: &Trace, model: &Model) -> Result<Self> {
+    pub fn new(plain: Plain, circuit: &Circuit, trace: &Trace, model: &Sequential) -> Result<Self> {
         let chain: &Chain = plain.chain();
         let weights = circuit.plain_weights(model, chain.slots())?;
         let noise = trace.packs.par_iter().flat_map_iter(|pack| {

@@ -3,9 +3,9 @@
 use super::diagonals::Diagonals;
 use super::lower::{Map, Outline};
 use crate::layout::WIDEST_ROW;
-use crate::model::Window;
 use crate::{Error, Result, Shape};
 use serde::{Deserialize, Serialize};
+use volley_model::sequential::Window;
 
 // Costs in hoisted rotations, as measured. A key is paid for once, in memory and start-up time.
 pub(super) const GIANT_STEP_COST: f64 = 2.1;

@@ -4,9 +4,9 @@
 //! are part of a neighbouring map or bias.
 
 use crate::layout::WIDEST_ROW;
-use crate::model::{Conv, Dense, Layer, Polynomial, Pool, Window};
-use crate::{Error, Model, Result, Shape};
+use crate::{Error, Result, Shape};
 use serde::{Deserialize, Serialize};
+use volley_model::sequential::{Conv, Dense, Layer, Polynomial, Pool, Sequential, Window};
 
 /// The most weights of a dense layer that lowering writes out.
 const LARGEST_MATRIX: usize = 1 << 27;
@@ -82,7 +82,7 @@ impl Block {
 }
 
 /// The last block is always dense and has no activation, so that all scores are in one row.
-pub(super) fn lower(model: &Model) -> Result<Vec<Block>> {
+pub(super) fn lower(model: &Sequential) -> Result<Vec<Block>> {
     let mut pending = Pending::new(model.input);
     let mut blocks = Vec::new();
     for (layer, input) in with_dense_layers_absorbing(model)? {
@@ -212,7 +212,7 @@ impl Pending {
 
 /// The layers, each with its input, ending in a dense one. A dense layer costs the same whatever it
 /// reads, so it takes in the pools before it. After the first, there are only dense layers.
-fn with_dense_layers_absorbing(model: &Model) -> Result<Vec<(Layer, Shape)>> {
+fn with_dense_layers_absorbing(model: &Sequential) -> Result<Vec<(Layer, Shape)>> {
     let is_affine = |layer: &Layer| matches!(layer, Layer::Polynomial(p) if p.degree() == 1);
     let (mut layers, mut shape, mut is_flat) = (Vec::new(), model.input, false);
     let last = model.layers.iter().rfind(|layer| !is_affine(layer));

@@ -12,11 +12,12 @@ mod weights;
 use crate::activation::Activation;
 use crate::circuit::{LayerLine, Stage};
 use crate::layout::{Layout, WIDEST_ROW};
-use crate::{Model, Result, Shape};
+use crate::{Result, Shape};
 use geometry::Geometry;
 use lower::{Map, Outline};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+use volley_model::sequential::Sequential;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Circuit {
@@ -36,7 +37,7 @@ struct Step {
 }
 
 impl Circuit {
-    pub fn new(model: &Model) -> Result<Self> {
+    pub fn new(model: &Sequential) -> Result<Self> {
         let blocks = lower::lower(model)?;
         let outlines: Vec<_> = blocks.iter().map(|block| &block.outline).collect();
         let (pitch, row_width, geometries) = geometry::arrange(model.input, &outlines)?;
@@ -87,7 +88,7 @@ impl Circuit {
 
     pub fn layers(&self) -> Vec<LayerLine> {
         let mut lines = Vec::new();
-        let pool = |window: &crate::model::Window, channels| LayerLine {
+        let pool = |window: &volley_model::sequential::Window, channels| LayerLine {
             layer: format!("average pool {}x{}", window.kernel[0], window.kernel[1]),
             output: window.output_shape(channels),
             levels: 0,

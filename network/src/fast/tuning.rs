@@ -7,10 +7,11 @@
 use super::lower::{Block, Map};
 use super::weights::Factors;
 use super::{Circuit, Step};
-use crate::{Model, Result};
+use crate::Result;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
+use volley_model::sequential::Sequential;
 
 /// Units are public, so they are coarse: whole powers of the fourth root of two.
 const STEPS_A_DOUBLING: f64 = 4.0;
@@ -19,7 +20,7 @@ const WORTH_A_LEVEL: f64 = 256.0;
 const MOST_PROBES: usize = 12;
 
 impl Circuit {
-    pub fn tuned(&self, model: &Model, probes: &[&[f32]], score_unit: f64) -> Result<Self> {
+    pub fn tuned(&self, model: &Sequential, probes: &[&[f32]], score_unit: f64) -> Result<Self> {
         let blocks = self.blocks(model)?;
         let probes = probes.iter().step_by(probes.len().div_ceil(MOST_PROBES).max(1));
         let runs: Vec<Run> = probes.map(|probe| Run::new(&blocks, probe)).collect();
@@ -172,8 +173,9 @@ impl Measures {
             let elements = 0..outline.output().size();
             mean_square(elements.map(|at| of(at).unwrap_or(0.0) / stretch(at).powi(power)))
         };
-        let taps =
-            |windows: &[crate::model::Window]| windows.iter().map(|w| w.taps()).product::<usize>();
+        let taps = |windows: &[volley_model::sequential::Window]| {
+            windows.iter().map(|w| w.taps()).product::<usize>()
+        };
         let terms = match outline.map {
             Map::Conv { window, groups, .. } => window.taps() * outline.input.channels / groups,
             // Partial sums in the unused slots count about as much again.

@@ -4,11 +4,11 @@ use super::geometry;
 use super::lower::{Block, lower};
 use super::{Circuit, Step};
 use crate::circuit::{Part, PlainWeights, WeightId};
-use crate::model::Layer;
-use crate::{Error, Model, Result};
+use crate::{Error, Result};
+use volley_model::sequential::{Layer, Sequential};
 
 impl Circuit {
-    pub fn plain_weights(&self, model: &Model) -> Result<PlainWeights> {
+    pub fn plain_weights(&self, model: &Sequential) -> Result<PlainWeights> {
         let blocks = self.blocks(model)?;
         let mut layers = Vec::new();
         let mut input_units = vec![self.layout.input_unit; model.input.channels];
@@ -26,7 +26,7 @@ impl Circuit {
     }
 
     /// The model's blocks, if it has this circuit's architecture.
-    pub(super) fn blocks(&self, model: &Model) -> Result<Vec<Block>> {
+    pub(super) fn blocks(&self, model: &Sequential) -> Result<Vec<Block>> {
         let blocks = lower(model)?;
         let outlines = blocks.iter().map(|block| &block.outline);
         if model.input != self.layout.input || !outlines.eq(self.steps.iter().map(|s| &s.outline)) {

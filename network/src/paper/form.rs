@@ -1,8 +1,8 @@
 //! Which networks are of the paper's form, and why the others are not.
 
 use super::{Convolution, Step};
-use crate::model::{Conv, Dense, Layer, Polynomial};
-use crate::{Error, Model, Result, Shape};
+use crate::{Error, Result, Shape};
+use volley_model::sequential::{Conv, Dense, Layer, Polynomial, Sequential};
 
 /// One convolution without padding and with a stride of one, then dense layers and polynomials.
 pub(super) struct Form<'a> {
@@ -17,7 +17,7 @@ pub(super) enum Later<'a> {
 }
 
 impl<'a> Form<'a> {
-    pub fn of(model: &'a Model) -> Result<Self> {
+    pub fn of(model: &'a Sequential) -> Result<Self> {
         Self::read(model).map_err(|cause| {
             Error::Unplannable(format!(
                 "the paper schedule takes one convolution with a stride of 1 and no padding, then \
@@ -27,7 +27,7 @@ impl<'a> Form<'a> {
         })
     }
 
-    fn read(model: &'a Model) -> std::result::Result<Self, &'static str> {
+    fn read(model: &'a Sequential) -> std::result::Result<Self, &'static str> {
         let (normalization, conv, rest) = match model.layers.as_slice() {
             [Layer::Conv(conv), rest @ ..] => (None, conv, rest),
             [Layer::Polynomial(first), Layer::Conv(conv), rest @ ..] if first.degree() == 1 => {

@@ -9,9 +9,10 @@ mod weights;
 use crate::activation::Activation;
 use crate::circuit::{LayerLine, Stage};
 use crate::layout::{Layout, WIDEST_ROW};
-use crate::{Error, Model, Result, Shape};
+use crate::{Error, Result, Shape};
 use he_core::revolver::{self, Size, Spanning};
 use serde::{Deserialize, Serialize};
+use volley_model::sequential::Sequential;
 
 const CONV_LEVELS: usize = 2;
 const REFORM_LEVELS: usize = 1;
@@ -65,7 +66,7 @@ impl Spread {
 }
 
 impl Circuit {
-    pub fn new(model: &Model) -> Result<Self> {
+    pub fn new(model: &Sequential) -> Result<Self> {
         let form = form::Form::of(model)?;
         let (input, outputs) = (model.input, model.outputs());
         let row_width = input.plane().max(outputs + 1).next_power_of_two();

@@ -3,10 +3,10 @@
 use super::form::{Form, Later};
 use super::{Circuit, layer_of};
 use crate::circuit::{Part, PlainWeights, WeightId};
-use crate::model::{Conv, Dense, Polynomial};
-use crate::{Error, Model, Result};
+use crate::{Error, Result};
 use he_core::revolver::{self, Encrypt, Matrix, Revolver, SpannedKernel};
 use std::collections::BTreeMap;
+use volley_model::sequential::{Conv, Dense, Polynomial, Sequential};
 
 /// Has the library encode only: the planner encrypts each weight at its own level and scale.
 struct InTheClear;
@@ -25,7 +25,7 @@ impl Circuit {
         weight.layer == 0 || !matches!(weight.part, Part::Factor { .. })
     }
 
-    pub fn plain_weights(&self, model: &Model, slots: usize) -> Result<PlainWeights> {
+    pub fn plain_weights(&self, model: &Sequential, slots: usize) -> Result<PlainWeights> {
         let form = Form::of(model)?;
         if (model.input, form.convolution(), &form.steps())
             != (self.layout.input, self.conv, &self.steps)

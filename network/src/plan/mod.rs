@@ -9,7 +9,7 @@ mod trace;
 
 use crate::circuit::Circuit;
 use crate::layout::Layout;
-use crate::{Model, OutputFunction, Result, Schedule, Shape, Stage};
+use crate::{Error, Model, OutputFunction, Result, Schedule, Shape, Stage};
 use he_core::{Chain, Parameters};
 pub(crate) use memory::Bytes;
 pub use memory::available_memory;
@@ -48,6 +48,7 @@ impl Plan {
     /// Plans `model` for images like those in `calibration`, which lie back to back. Without any,
     /// it assumes pixels from 0 to 1.
     pub fn new(model: &Model, schedule: Schedule, calibration: Option<&[f32]>) -> Result<Self> {
+        let model = &model.sequential().map_err(Error::Unplannable)?;
         let draft = search::Draft::new(model, schedule)?;
         match calibration {
             Some(images) => draft.plan(&Probes::calibrated(model, images)?),
@@ -57,6 +58,7 @@ impl Plan {
 
     /// The plan without calibration, unless `sample` needs one and can be given one.
     pub fn for_images(model: &Model, schedule: Schedule, sample: &[f32]) -> Result<Self> {
+        let model = &model.sequential().map_err(Error::Unplannable)?;
         let draft = search::Draft::new(model, schedule)?;
         let (plan, probes) = rayon::join(
             || draft.plan(&Probes::synthetic(model)),

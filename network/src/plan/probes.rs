@@ -1,11 +1,11 @@
 //! The images on which a plan is tried out, and the bounds that its scores keep.
 
-use crate::model::{Conv, Dense, Layer};
 use crate::scores::{ABSOLUTE_UP_TO, largest};
-use crate::{Error, Model, Result, Shape};
+use crate::{Error, Result, Shape};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
+use volley_model::sequential::{Conv, Dense, Layer, Sequential};
 
 const KEPT: usize = 32;
 /// No classifier means scores this large. Its images are on the wrong scale.
@@ -25,7 +25,7 @@ pub(super) struct Probes {
 }
 
 impl Probes {
-    pub fn synthetic(model: &Model) -> Self {
+    pub fn synthetic(model: &Sequential) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         let images: Vec<f32> =
             (0..2 * KEPT).flat_map(|kind| draw(model.input, kind, &mut rng)).collect();
@@ -36,7 +36,7 @@ impl Probes {
         Self { absolute_up_to, are_synthetic: true, ..Self::choose(model, &ranked, [0.0, 1.0]) }
     }
 
-    pub fn calibrated(model: &Model, images: &[f32]) -> Result<Self> {
+    pub fn calibrated(model: &Sequential, images: &[f32]) -> Result<Self> {
         if images.is_empty() || !images.len().is_multiple_of(model.input.size()) {
             let (values, input) = (images.len(), model.input);
             return Err(Error::Input(format!("{values} values are not whole images of {input}")));
@@ -61,7 +61,7 @@ impl Probes {
     }
 
     /// The most extreme images, and others evenly from the rest.
-    fn choose(model: &Model, ranked: &[(f64, &[f32])], input_range: [f32; 2]) -> Self {
+    fn choose(model: &Sequential, ranked: &[(f64, &[f32])], input_range: [f32; 2]) -> Self {
         let (extreme, rest) = ranked.split_at(ranked.len().min(KEPT / 4));
         let rest = rest.iter().step_by(rest.len().div_ceil(KEPT - KEPT / 4).max(1));
         let images =
@@ -81,7 +81,7 @@ impl Probes {
 }
 
 /// Each image with its largest score, the largest first.
-fn ranked<'a>(model: &Model, images: &'a [f32]) -> Vec<(f64, &'a [f32])> {
+fn ranked<'a>(model: &Sequential, images: &'a [f32]) -> Vec<(f64, &'a [f32])> {
     let images = images.par_chunks(model.input.size());
     let mut ranked: Vec<_> = images.map(|image| (largest(&model.scores(image)), image)).collect();
     ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -124,7 +124,7 @@ fn draw(shape: Shape, kind: usize, rng: &mut ChaCha8Rng) -> Vec<f32> {
 }
 
 /// What no score exceeds while pixels stay in `range`, by interval arithmetic on each layer.
-pub(super) fn score_bound(model: &Model, range: [f32; 2]) -> f64 {
+pub(super) fn score_bound(model: &Sequential, range: [f32; 2]) -> f64 {
     let ([low, high], mut shape) = (range.map(f64::from), model.input);
     let mut middle = vec![(low + high) / 2.0; shape.size()];
     let mut radius = vec![(high - low) / 2.0; shape.size()];

@@ -6,8 +6,9 @@ use super::{Choices, Plan, Trace, memory};
 use crate::circuit::Circuit;
 use crate::scores::largest;
 use crate::simulator::Rehearsal;
-use crate::{Error, Model, Result, Schedule};
+use crate::{Error, Result, Schedule};
 use he_core::{Chain, Parameters, Plain, SECURE_MODULUS_BITS};
+use volley_model::sequential::Sequential;
 
 /// The paper's 32 images a ciphertext, while they fit in this many slots.
 const BATCH: usize = 32;
@@ -26,7 +27,7 @@ const FEWEST_DECIMALS: u32 = 2;
 
 /// A circuit that is neither too deep nor too large, at the smallest scale at least.
 pub(super) struct Draft<'a> {
-    model: &'a Model,
+    model: &'a Sequential,
     circuit: Circuit,
     /// Those that may be secure, the smallest first.
     rings: Vec<(usize, u32)>,
@@ -51,7 +52,7 @@ struct Trial {
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(model: &'a Model, schedule: Schedule) -> Result<Self> {
+    pub fn new(model: &'a Sequential, schedule: Schedule) -> Result<Self> {
         let circuit = Circuit::new(model, schedule)?;
         let row_width = circuit.layout().row_width;
         let slots = (BATCH * row_width).clamp(SECURE_MODULUS_BITS[0].0, USUAL_SLOTS).max(row_width);
@@ -190,7 +191,7 @@ impl<'a> Draft<'a> {
 
 impl Plan {
     /// Refuses a model of another architecture, or one whose weights would lose their precision.
-    pub(crate) fn check_model(&self, model: &Model) -> Result<()> {
+    pub(crate) fn check_model(&self, model: &Sequential) -> Result<()> {
         const WORSE_BY: f64 = 4.0;
         if model.input != self.input() || model.output_function != self.output_function() {
             return Err(Error::OtherModel("its input or its last layer differs".into()));
@@ -209,7 +210,7 @@ impl Plan {
 
 /// The largest error of a score or a known answer, over two batches of probes at most.
 fn error(
-    model: &Model,
+    model: &Sequential,
     circuit: &Circuit,
     chain: &Chain,
     trace: &Trace,

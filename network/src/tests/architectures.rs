@@ -42,7 +42,7 @@ fn large_images_come_fewer_to_a_batch() {
     {
         let mut builder = Builder::new(1, size);
         builder.conv(2, 3, 1, 1).polynomial(&[0.0, 0.0, 1.0]).dense(3);
-        assert_eq!(assert_simulates(&builder.model, &format!("{size:?}")).batch_size(), batch);
+        assert_eq!(assert_simulates(&builder.build(), &format!("{size:?}")).batch_size(), batch);
     }
 }
 
@@ -50,13 +50,13 @@ fn large_images_come_fewer_to_a_batch() {
 fn padding_may_outgrow_the_image() {
     let mut builder = Builder::new(2, [1, 8, 8]);
     builder.conv(2, 3, 1, 2).conv(2, 2, 1, 3).dense(4);
-    assert_eq!(assert_simulates(&builder.model, "padding").layout().pitch, 15);
+    assert_eq!(assert_simulates(&builder.build(), "padding").layout().pitch, 15);
 }
 
 #[test]
 fn a_dense_layer_may_fill_the_row_or_outgrow_the_image() {
-    assert_simulates(&Builder::new(3, [2, 8, 8]).dense(50).dense(2).model, "full");
-    assert_simulates(&Builder::new(4, [1, 1, 5]).dense(128).dense(3).model, "wide");
+    assert_simulates(&Builder::new(3, [2, 8, 8]).dense(50).dense(2).build(), "full");
+    assert_simulates(&Builder::new(4, [1, 1, 5]).dense(128).dense(3).build(), "wide");
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn a_tiny_leading_coefficient_takes_the_general_route() {
     let depth = |leading: f64| {
         let mut builder = Builder::new(5, [1, 6, 6]);
         builder.conv(2, 3, 1, 0).polynomial(&[0.1, 1.0, leading]).dense(3);
-        assert_simulates(&builder.model, &format!("{leading}")).trace().depth()
+        assert_simulates(&builder.build(), &format!("{leading}")).trace().depth()
     };
     assert_eq!([depth(0.5), depth(-0.5), depth(1e-14)], [3, 3, 4]);
 }

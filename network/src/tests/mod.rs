@@ -5,6 +5,7 @@ mod encrypted;
 mod paper_schedule;
 mod planning;
 mod random;
+mod recorded;
 mod references;
 mod stored;
 
@@ -13,7 +14,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 fn fixture(name: &str) -> Model {
-    Model::load(format!("tests/fixtures/{name}.onnx").as_ref()).unwrap()
+    Model::load(format!("../model/tests/fixtures/{name}.onnx").as_ref()).unwrap()
 }
 
 fn fast_plan(model: &Model) -> Plan {
@@ -22,12 +23,12 @@ fn fast_plan(model: &Model) -> Plan {
 
 fn random_images(model: &Model, count: usize) -> Vec<f32> {
     let mut rng = ChaCha8Rng::seed_from_u64(count as u64);
-    (0..count * model.input.size()).map(|_| rng.random()).collect()
+    (0..count * model.input().size()).map(|_| rng.random()).collect()
 }
 
 fn largest_error(model: &Model, images: &[f32], scores: &[Vec<f64>]) -> f64 {
     let exact: Vec<f64> =
-        images.chunks(model.input.size()).flat_map(|it| model.scores(it)).collect();
+        images.chunks(model.input().size()).flat_map(|it| model.scores(it)).collect();
     assert_eq!(exact.len(), scores.concat().len());
     let errors: Vec<f64> = exact.iter().zip(scores.concat()).map(|(a, b)| a - b).collect();
     crate::scores::largest(&errors)

@@ -2,8 +2,8 @@
 
 use super::random::Builder;
 use super::{Parties, largest_error, random_images};
-use crate::model::{Layer, Pool, Window};
 use crate::{Error, Plan, Schedule, Simulator};
+use volley_model::sequential::{Layer, Pool, Window};
 
 #[test]
 fn networks_of_the_papers_form_match_the_plain_model() {

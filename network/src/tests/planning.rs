@@ -12,7 +12,7 @@ fn refusal(model: &Model) -> Error {
 fn the_papers_architecture_keeps_its_budgets() {
     let (mut builder, cubic) = (Builder::new(1, [1, 28, 28]), [0.1, 0.5, 0.3, -0.2]);
     builder.conv(4, 3, 1, 0).polynomial(&cubic).dense(64).polynomial(&cubic).dense(10);
-    let summary = serde_json::to_value(fast_plan(&builder.model).summary()).unwrap();
+    let summary = serde_json::to_value(fast_plan(&builder.build()).summary()).unwrap();
     let figure = |name: &str| summary[name].as_u64().unwrap();
     assert_eq!(["ring_dimension", "batch_size", "depth"].map(figure), [32768, 32, 7]);
     assert_eq!([0, 1].map(|stage| summary["stages"][stage]["tasks"].as_u64()), [Some(4), Some(1)]);
@@ -33,7 +33,7 @@ fn a_network_too_deep_is_refused_with_its_numbers() {
     for _ in 0..30 {
         builder.dense(4).polynomial(&[0.0, 0.5, 0.1]);
     }
-    let error = refusal(&builder.model);
+    let error = refusal(&builder.build());
     assert!(matches!(error, Error::TooDeep { levels: 61, bits: 1748.., allowed: 1747 }), "{error}");
 }
 
@@ -41,7 +41,7 @@ fn a_network_too_deep_is_refused_with_its_numbers() {
 fn a_network_too_large_is_refused_with_its_numbers() {
     let mut builder = Builder::new(3, [1, 32, 32]);
     builder.conv(700, 3, 1, 1).conv(700, 3, 8, 1).dense(2);
-    let error = refusal(&builder.model);
+    let error = refusal(&builder.build());
     assert!(
         matches!(error, Error::TooLarge { needed, available } if needed > available),
         "{error}"
@@ -50,7 +50,7 @@ fn a_network_too_large_is_refused_with_its_numbers() {
 
 #[test]
 fn an_image_beyond_one_ciphertext_is_refused() {
-    let error = refusal(&Builder::new(4, [1, 300, 300]).dense(2).model).to_string();
+    let error = refusal(&Builder::new(4, [1, 300, 300]).dense(2).build()).to_string();
     assert!(error.contains("1x300x300") && error.contains("32768 pixels"), "{error}");
 }
 
@@ -80,14 +80,14 @@ fn keys_serve_a_retrained_model_but_no_other() {
         builder.conv(kernels, 2, 1, 0).polynomial(&[0.0, 0.2, 1.0]).dense(3);
         builder
     };
-    let (_, public, _) = generate_keys(&fast_plan(&trained(1, 2).model)).unwrap();
-    assert!(public.encrypt_model(&trained(2, 2).model).is_ok());
+    let (_, public, _) = generate_keys(&fast_plan(&trained(1, 2).build())).unwrap();
+    assert!(public.encrypt_model(&trained(2, 2).build()).is_ok());
     let mut lopsided = trained(1, 2).model;
     lopsided
         .layers
         .insert(0, Builder::new(0, [1, 5, 5]).polynomial(&[0.0, 1e-6]).model.layers.remove(0));
     lopsided.layers.extend(Builder::new(0, [3, 1, 1]).polynomial(&[0.0, 1e6]).model.layers.clone());
-    for other in [trained(1, 3).model, lopsided] {
+    for other in [trained(1, 3).build(), lopsided.into()] {
         assert!(matches!(public.encrypt_model(&other), Err(Error::OtherModel(_))));
     }
 }

@@ -1,13 +1,13 @@
 //! Random networks, with every kind of layer in any order.
 
-use crate::model::{Conv, Dense, Layer, Polynomial, Pool, Window};
 use crate::{Model, OutputFunction, Shape};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use volley_model::sequential::{Conv, Dense, Layer, Polynomial, Pool, Sequential, Window};
 
 pub struct Builder {
     pub rng: ChaCha8Rng,
-    pub model: Model,
+    pub model: Sequential,
     shape: Shape,
 }
 
@@ -15,7 +15,7 @@ impl Builder {
     pub fn new(seed: u64, [channels, height, width]: [usize; 3]) -> Self {
         let shape = Shape { channels, height, width };
         let model =
-            Model { input: shape, layers: vec![], output_function: OutputFunction::Identity };
+            Sequential { input: shape, layers: vec![], output_function: OutputFunction::Identity };
         Self { rng: ChaCha8Rng::seed_from_u64(seed), model, shape }
     }
 
@@ -57,7 +57,7 @@ impl Builder {
     }
 
     pub fn build(&self) -> Model {
-        self.model.clone()
+        self.model.clone().into()
     }
 
     pub fn polynomial(&mut self, coefficients: &[f64]) -> &mut Self {
@@ -149,5 +149,5 @@ pub fn random_model(seed: u64) -> Model {
     if builder.shape.size() > 30 || rng.random_bool(0.5) {
         builder.dense(rng.random_range(1..=12));
     }
-    builder.model
+    builder.build()
 }

@@ -1,15 +1,15 @@
 //! Trained networks under encryption, against scores that other programs computed.
 
+use super::recorded::{fixture, mnist_images, npy_data, recorded, shared};
 use super::{Parties, fast_plan};
-use crate::import::tests::{fixture, mnist_images, npy_data, recorded, shared};
 use crate::scores::largest;
 use crate::{Model, Plan, Schedule};
 
 fn largest_encrypted_error(plan: &Plan, model: &Model, images: &[f32], reference: &[f64]) -> f64 {
-    let (parties, batches) = (Parties::new(plan, model), images.chunks(32 * model.input.size()));
+    let (parties, batches) = (Parties::new(plan, model), images.chunks(32 * model.input().size()));
     let scores = batches.flat_map(|batch| parties.scores(0, batch).unwrap()).flatten();
     let errors: Vec<f64> = scores.zip(reference).map(|(found, exact)| found - exact).collect();
-    assert_eq!(errors.len(), images.len() / model.input.size() * model.outputs());
+    assert_eq!(errors.len(), images.len() / model.input().size() * model.outputs());
     largest(&errors)
 }
 

@@ -17,7 +17,7 @@ fn stored(name: &str) -> Vec<u8> {
 
 #[test]
 fn files_of_version_one_still_work_together() {
-    let model = Builder::new(1, [1, 1, 2]).dense(1).model.clone();
+    let model = Builder::new(1, [1, 1, 2]).dense(1).build();
     let images = random_images(&model, 9);
     let secret = SecretKey::read_from(&stored("secret.key")[..]).unwrap();
     let public = EncryptionKey::read_from(&stored("encryption.key")[..]).unwrap();
@@ -35,8 +35,10 @@ fn files_of_version_one_still_work_together() {
 #[test]
 fn a_plan_of_version_one_still_packs_its_model_alike() {
     let plan = Plan::from_json(std::str::from_utf8(&stored("plan.json")).unwrap()).unwrap();
-    let weights =
-        plan.circuit().plain_weights(&fixture("windows_script"), plan.chain().slots()).unwrap();
+    let weights = plan
+        .circuit()
+        .plain_weights(&fixture("windows_script").sequential().unwrap(), plan.chain().slots())
+        .unwrap();
     let mut rng = ChaCha8Rng::seed_from_u64(1);
     let values = plan.trace().packs.iter().flat_map(|pack| pack.values(&weights, plan.chain()));
     let projection: f64 = values.map(|value| value * f64::from(rng.random::<i8>())).sum();

@@ -26,7 +26,7 @@ pub const SUBMIT: &str = "volley submit --public public --model model.enc --imag
 pub const DECRYPT: &str = "volley decrypt results.enc --secret secret.key --out out.csv";
 
 pub fn fixture(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../network/tests/fixtures").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../model/tests/fixtures").join(name)
 }
 
 /// Holds `tiny.onnx`, random images in `x.npy`, and the plain model's predictions in `y.txt`.

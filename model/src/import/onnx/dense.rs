@@ -4,7 +4,7 @@ use super::flow::Flow;
 use super::node::{Node, Traced, Value, malformed};
 use super::tensor::broadcast;
 use super::trace::Tracer;
-use crate::model::{Conv, Dense, Layer, Window};
+use crate::sequential::{Conv, Dense, Layer, Window};
 
 pub(super) fn gemm(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
     let mut flow = node.flow()?.clone();

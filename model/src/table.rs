@@ -4,13 +4,13 @@
 //! in length, and what counts as a header is the caller's decision.
 //!
 //! ```
-//! use volley_network::table::Table;
+//! use volley_model::table::Table;
 //!
 //! let mut table = Table::new("a;b\r\n\r\n0,5;-2;;\r\n".as_bytes())?;
 //! assert!(table.next_row()?.is_some_and(|header| header.is_text()));
 //! let row = table.next_row()?.expect("a row of numbers");
 //! assert_eq!((row.line(), row.numbers()?), (3, vec![0.5, -2.0]));
-//! # Ok::<(), volley_network::table::TableError>(())
+//! # Ok::<(), volley_model::table::TableError>(())
 //! ```
 
 mod dialect;

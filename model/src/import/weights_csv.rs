@@ -2,7 +2,7 @@
 
 use super::onnx::Signature;
 use super::stages::{Network, Stage};
-use crate::model::{Conv, Dense, Layer, Polynomial, Window};
+use crate::sequential::{Conv, Dense, Layer, Polynomial, Window};
 use crate::table::{Table, TableError};
 use crate::{OutputFunction, Shape};
 

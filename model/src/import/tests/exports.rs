@@ -3,7 +3,7 @@
 use super::*;
 use crate::import::read_network;
 use crate::import::stages::evaluate;
-use crate::model::Layer;
+use crate::sequential::Layer;
 
 #[track_caller]
 fn assert_matches_runtime(path: &Path, input: &str) -> Model {
@@ -21,7 +21,7 @@ fn kinds(model: &Model) -> String {
         Layer::Dense(_) => "dense".into(),
         Layer::Polynomial(polynomial) => format!("x^{}", polynomial.degree()),
     };
-    model.layers.iter().map(kind).collect::<Vec<String>>().join(" ")
+    model.0.layers.iter().map(kind).collect::<Vec<String>>().join(" ")
 }
 
 #[test]

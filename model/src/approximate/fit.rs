@@ -4,7 +4,7 @@ use super::FittedActivation;
 use super::least_squares::Moments;
 use crate::Shape;
 use crate::import::stages::{Stage, evaluate};
-use crate::model::{Layer, Polynomial};
+use crate::sequential::{Layer, Polynomial};
 use rayon::prelude::*;
 
 /// How far past the sampled range the fit reaches on each side, as a share of that range.

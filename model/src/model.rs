@@ -1,8 +1,6 @@
 //! A network in the clear, as every importer delivers it and the planner reads it.
 
-mod layers;
-
-pub(crate) use layers::{Conv, Dense, Layer, Polynomial, Pool, Window};
+use crate::sequential::Sequential;
 use serde::{Deserialize, Serialize};
 
 /// The size of one image, or of what a layer makes of it. Values lie in channel, row, column order.
@@ -22,7 +20,8 @@ impl Shape {
         self.channels * self.plane()
     }
 
-    pub(crate) fn plane(&self) -> usize {
+    /// The number of values in one channel.
+    pub fn plane(&self) -> usize {
         self.height * self.width
     }
 }
@@ -64,39 +63,40 @@ impl OutputFunction {
     }
 }
 
-/// A sequential network with its weights in the clear. It has no `Debug`, so no log can show them.
+/// A network with its weights in the clear. It has no `Debug`, so no log can show them.
 #[derive(Clone)]
-pub struct Model {
-    pub(crate) input: Shape,
-    pub(crate) layers: Vec<Layer>,
-    pub(crate) output_function: OutputFunction,
+pub struct Model(pub(crate) Sequential);
+
+impl From<Sequential> for Model {
+    fn from(chain: Sequential) -> Self {
+        Self(chain)
+    }
 }
 
 impl Model {
     /// The images that it takes.
     pub fn input(&self) -> Shape {
-        self.input
+        self.0.input
     }
 
     /// The number of scores for an image.
     pub fn outputs(&self) -> usize {
-        let last = self.layers.iter().fold(self.input, |shape, layer| layer.output_shape(shape));
-        last.size()
+        self.0.outputs()
     }
 
     /// What turns raw scores into the network's outputs.
     pub fn output_function(&self) -> OutputFunction {
-        self.output_function
+        self.0.output_function
     }
 
     /// One image's raw scores, before the output function. `image` has `input().size()` values.
     pub fn scores(&self, image: &[f32]) -> Vec<f64> {
-        let mut values: Vec<f64> = image.iter().map(|&pixel| pixel.into()).collect();
-        let mut shape = self.input;
-        for layer in &self.layers {
-            values = layer.apply(shape, &values);
-            shape = layer.output_shape(shape);
-        }
-        values
+        self.0.scores(image)
+    }
+
+    /// The network as a chain of polynomial layers, or why it is none.
+    #[doc(hidden)]
+    pub fn sequential(&self) -> Result<Sequential, String> {
+        Ok(self.0.clone())
     }
 }

@@ -5,7 +5,7 @@ use super::error::{Problem, list_problems};
 use super::formula::Formula;
 use super::limits::Budget;
 use super::onnx::Signature;
-use crate::model::{Conv, Layer, Polynomial, Pool, Window};
+use crate::sequential::{Conv, Layer, Polynomial, Pool, Sequential, Window};
 use crate::{Model, OutputFunction, Shape};
 
 pub(crate) enum Stage {
@@ -56,7 +56,8 @@ impl Network {
         for (layer, number) in layers.iter().zip(1..) {
             validate(layer).map_err(|cause| format!("layer {number} {cause}"))?;
         }
-        Ok(Model { input: self.signature.image, layers, output_function: self.output_function })
+        let (input, output_function) = (self.signature.image, self.output_function);
+        Ok(Sequential { input, layers, output_function }.into())
     }
 }
 

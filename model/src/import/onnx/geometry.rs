@@ -4,7 +4,7 @@ use super::node::{Node, Traced, malformed};
 use super::tensor::to_sizes;
 use crate::Shape;
 use crate::import::limits::checked_size;
-use crate::model::Window;
+use crate::sequential::Window;
 
 /// A window, and what it takes to count the pixels under it.
 pub(super) struct Geometry {

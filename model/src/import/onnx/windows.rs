@@ -8,7 +8,7 @@ use super::trace::Tracer;
 use super::{constants, operators};
 use crate::Shape;
 use crate::import::limits::checked_size;
-use crate::model::{Conv, Layer, Pool, Window};
+use crate::sequential::{Conv, Layer, Pool, Window};
 
 /// The first input, which must lie as the layer before left it.
 fn planes<'a>(tracer: &mut Tracer, node: &'a Node) -> Traced<(&'a Flow, Shape)> {

@@ -25,7 +25,7 @@ fn a_polynomial_network_is_written_back_unchanged() {
         let (images, scores) = recorded(&path);
         let (model, report) = fitted(&path, &images, DEFAULT_DEGREE);
         assert_eq!(model.input(), input_shape(&path).unwrap());
-        assert_eq!(model.layers.len(), Model::load(&path).unwrap().layers.len(), "{name}");
+        assert_eq!(model.0.layers.len(), Model::load(&path).unwrap().0.layers.len(), "{name}");
         assert_close(&outputs(&model, &images), &scores, 1e-4);
         assert_eq!((report.activations.len(), report.agreeing), (0, report.images));
     }

@@ -6,7 +6,7 @@ use crate::import::onnx::proto::{
     AttributeProto, Dimension, GraphProto, ModelProto, NodeProto, OperatorSetIdProto, TensorProto,
     TensorShapeProto, TensorTypeProto, TypeProto, ValueInfoProto, attribute_type, data_type,
 };
-use crate::model::{Conv, Dense, Layer, Polynomial, Pool, Window};
+use crate::sequential::{Conv, Dense, Layer, Polynomial, Pool, Window};
 use crate::{Model, OutputFunction, Shape};
 use prost::Message;
 
@@ -15,6 +15,7 @@ const OPSET: i64 = 19;
 const IR_VERSION: i64 = 9;
 
 pub(super) fn to_onnx(model: &Model, signature: &Signature) -> Vec<u8> {
+    let model = &model.0;
     let input = signature.input_name.clone();
     let mut writer = Writer {
         graph: GraphProto { name: "approximation".into(), ..GraphProto::default() },

@@ -3,7 +3,7 @@
 use super::algebra::{MAX_DEGREE, is_per_channel};
 use super::error::{Origin, Problem};
 use super::limits::Budget;
-use crate::model::Polynomial;
+use crate::sequential::Polynomial;
 
 pub(super) const NOT_POLYNOMIAL: &str = "encryption can evaluate only polynomials; replace it with `volley \
                               approximate --model F --images F --out F`";

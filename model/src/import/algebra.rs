@@ -1,7 +1,7 @@
 //! Arithmetic on polynomials whose coefficients may differ from element to element.
 
 use super::limits::Budget;
-use crate::model::Polynomial;
+use crate::sequential::Polynomial;
 
 /// The highest degree of one layer.
 pub(crate) const MAX_DEGREE: usize = 7;

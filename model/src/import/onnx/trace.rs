@@ -7,7 +7,7 @@ use super::{Graph, Signature, operators};
 use crate::import::error::{Origin, Problem, list_problems, printable};
 use crate::import::formula::Formula;
 use crate::import::stages::{Network, Stage};
-use crate::model::{Dense, Layer, Polynomial};
+use crate::sequential::{Dense, Layer, Polynomial};
 use crate::{OutputFunction, Shape};
 use std::collections::{HashMap, HashSet};
 

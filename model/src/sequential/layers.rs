@@ -1,11 +1,11 @@
 //! The four kinds of layer, and what each computes on plain numbers.
 
-use super::Shape;
+use crate::Shape;
 use serde::{Deserialize, Serialize};
 
 /// Flattening is implicit, and normalizations are polynomials of degree one.
 #[derive(Clone)]
-pub(crate) enum Layer {
+pub enum Layer {
     Conv(Conv),
     Pool(Pool),
     Dense(Dense),
@@ -14,7 +14,7 @@ pub(crate) enum Layer {
 
 /// How a kernel slides over a plane. Each pair is `[rows, columns]`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Window {
+pub struct Window {
     pub kernel: [usize; 2],
     pub stride: [usize; 2],
     pub dilation: [usize; 2],
@@ -24,7 +24,7 @@ pub(crate) struct Window {
 }
 
 #[derive(Clone)]
-pub(crate) struct Conv {
+pub struct Conv {
     pub window: Window,
     pub groups: usize,
     /// As `[kernel][channel within its group][row][column]`.
@@ -35,7 +35,7 @@ pub(crate) struct Conv {
 
 /// Average pooling: the sum of the pixels under the window, over a divisor.
 #[derive(Clone)]
-pub(crate) struct Pool {
+pub struct Pool {
     pub window: Window,
     /// One for each output position of a plane, since windows at the edge may count fewer pixels.
     pub divisors: Vec<f64>,
@@ -43,7 +43,7 @@ pub(crate) struct Pool {
 
 /// Reads its input in channel, row, column order. Its output has one channel for each value.
 #[derive(Clone)]
-pub(crate) struct Dense {
+pub struct Dense {
     /// As `[output][input]`.
     pub weights: Vec<f64>,
     pub bias: Vec<f64>,
@@ -51,7 +51,7 @@ pub(crate) struct Dense {
 
 /// A pointwise polynomial of degree one to seven.
 #[derive(Clone)]
-pub(crate) struct Polynomial {
+pub struct Polynomial {
     /// By power, the constant first. Each holds one value for all elements, or one for each.
     pub coefficients: Vec<Vec<f64>>,
 }
