@@ -25,12 +25,14 @@
 
 mod backend;
 mod chain;
+pub mod circuits;
 mod ckks;
 mod error;
 mod parameters;
 mod plain;
 pub mod revolver;
 mod ring;
+mod scalars;
 mod usage;
 
 pub use backend::{Backend, Leveled, Pairs};
@@ -42,4 +44,5 @@ pub use plain::{Plain, Slots};
 pub use ring::kernels::Simd;
 #[doc(hidden)]
 pub use ring::transform_totals;
+pub use scalars::Scalars;
 pub use usage::Usage;

@@ -1,5 +1,7 @@
 //! The back end without encryption: exact tests, dry runs and estimates of noise.
 
+mod scalars;
+
 use crate::backend::Standing;
 use crate::usage::{Operand, RELINEARIZE, Site};
 use crate::{Backend, Chain, Leveled, Pairs, Result, Usage};

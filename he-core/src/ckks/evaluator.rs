@@ -1,5 +1,7 @@
 //! The back end on ciphertexts. Nothing here can reach a secret key.
 
+mod scalars;
+
 use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::Basis;
 use super::key_switch::{self, Target};

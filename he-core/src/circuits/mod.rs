@@ -1,0 +1,3 @@
+//! Computations above the scheme, each of which can be used alone.
+
+pub mod chebyshev;
