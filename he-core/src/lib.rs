@@ -33,6 +33,7 @@ mod plain;
 pub mod revolver;
 mod ring;
 mod scalars;
+mod spin;
 mod usage;
 
 pub use backend::{Backend, Leveled, Pairs};
@@ -45,4 +46,5 @@ pub use ring::kernels::Simd;
 #[doc(hidden)]
 pub use ring::transform_totals;
 pub use scalars::Scalars;
+pub use spin::{Packs, Spinning, SpunTerms};
 pub use usage::Usage;

@@ -2,9 +2,10 @@
 
 use crate::chain::{check_primes, secure_modulus_bits};
 use crate::ring::modulus::{MAX_PRIME_BITS, primes_below};
-use crate::usage::{Operand, RELINEARIZE, Site, SiteUsage};
+use crate::usage::{Key, Operand, Site, SiteUsage};
 use crate::{Chain, Error, Result, Usage};
 use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
 use std::ops::Range;
 
 /// By how many bits the divisor of a key switch exceeds its digits. At two, the key's noise
@@ -27,8 +28,11 @@ pub(crate) struct Switch {
     pub special: usize,
     /// How many primes of the chain each digit takes, from the first on.
     digits: Vec<usize>,
-    /// The steps of each key.
-    pub keys: Vec<isize>,
+    /// The steps of each rotation key, and zero for the key that relinearizes.
+    keys: Vec<isize>,
+    /// The keys of the other kinds, which follow those.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    spin_keys: Vec<Key>,
 }
 
 impl Switch {
@@ -37,6 +41,11 @@ impl Switch {
             *end += size;
             Some(*end - size..*end)
         })
+    }
+
+    fn keys(&self) -> impl Iterator<Item = Key> {
+        let numbered = |&steps: &isize| if steps == 0 { Key::Square } else { Key::Rotation(steps) };
+        self.keys.iter().map(numbered).chain(self.spin_keys.iter().copied())
     }
 
     pub fn digit_count(&self) -> usize {
@@ -56,7 +65,16 @@ impl Switch {
             digits.push(size);
             rest = &rest[size..];
         }
-        Some(Self { site, special, digits, keys: usage.keys.keys().copied().collect() })
+        let (mut keys, mut spin_keys) = (Vec::new(), Vec::new());
+        for &key in usage.keys.keys() {
+            match key {
+                Key::Square => keys.push(0),
+                Key::Rotation(steps) => keys.push(steps),
+                _ => spin_keys.push(key),
+            }
+        }
+        keys.sort_unstable();
+        Some(Self { site, special, digits, keys, spin_keys })
     }
 
     /// The work at this site, in transforms of one limb.
@@ -72,6 +90,16 @@ impl Switch {
         usage.raised as f64 * self.digits.iter().map(raise).sum::<f64>()
             + usage.lowered as f64 * converted(special, limbs)
             + usage.keys.values().sum::<usize>() as f64 * key
+    }
+}
+
+/// The number of each key.
+pub(crate) struct KeyIndex(HashMap<(Site, Key), usize>);
+
+impl KeyIndex {
+    pub fn find(&self, site: Site, key: Key) -> Result<usize> {
+        let missing = || Error::MissingKey(format!("{key} at level {}", site.level));
+        self.0.get(&(site, key)).copied().ok_or_else(missing)
     }
 }
 
@@ -115,7 +143,7 @@ impl Parameters {
 
     /// The number of evaluation keys.
     pub fn key_count(&self) -> usize {
-        self.switches.iter().map(|switch| switch.keys.len()).sum()
+        self.switches.iter().map(|switch| switch.keys.len() + switch.spin_keys.len()).sum()
     }
 
     /// The size of all evaluation keys when stored.
@@ -149,7 +177,15 @@ impl Parameters {
                 && (1..=self.special_primes.len()).contains(&switch.special)
                 && switch.digits.iter().all(|size| (1..=limbs).contains(size))
                 && switch.digits.iter().sum::<usize>() == limbs
-                && switch.keys.iter().all(|&steps| self.chain.normalized(steps) == steps)
+                && switch.keys().all(|key| match key {
+                    Key::Square => true,
+                    Key::Rotation(steps)
+                    | Key::RotatedSquare(steps)
+                    | Key::Spun(steps)
+                    | Key::SpunProduct(steps) => {
+                        steps != 0 && self.chain.normalized(steps) == steps
+                    }
+                })
         };
         match self.switches.iter().find(|switch| !is_sound(switch)) {
             Some(switch) => Err(Error::Parameters(format!(
@@ -162,11 +198,10 @@ impl Parameters {
 
     /// Checks that there is a key for everything that `usage` did.
     pub fn covers(&self, usage: &Usage) -> Result<()> {
-        let mut needed = usage
-            .sites
-            .iter()
-            .flat_map(|(site, at)| at.keys.keys().map(move |steps| (site, steps)));
-        needed.try_for_each(|(&site, &steps)| self.find_key(site, steps).map(drop))
+        let mut needed =
+            usage.sites.iter().flat_map(|(site, at)| at.keys.keys().map(move |key| (site, key)));
+        let index = self.key_index();
+        needed.try_for_each(|(&site, &key)| index.find(site, key).map(drop))
     }
 
     pub(crate) fn all_primes(&self) -> Vec<u64> {
@@ -174,19 +209,12 @@ impl Parameters {
     }
 
     /// Every key, in the order that numbers them.
-    pub(crate) fn keys(&self) -> impl Iterator<Item = (&Switch, isize)> {
-        self.switches
-            .iter()
-            .flat_map(|switch| switch.keys.iter().map(move |&steps| (switch, steps)))
+    pub(crate) fn keys(&self) -> impl Iterator<Item = (&Switch, Key)> {
+        self.switches.iter().flat_map(|switch| switch.keys().map(move |key| (switch, key)))
     }
 
-    pub(crate) fn find_key(&self, site: Site, steps: isize) -> Result<usize> {
-        self.keys().position(|key| key.0.site == site && key.1 == steps).ok_or_else(|| {
-            Error::MissingKey(match steps {
-                RELINEARIZE => format!("a product at level {}", site.level),
-                _ => format!("a rotation by {steps} at level {}", site.level),
-            })
-        })
+    pub(crate) fn key_index(&self) -> KeyIndex {
+        KeyIndex(self.keys().map(|(switch, key)| (switch.site, key)).zip(0..).collect())
     }
 
     fn sum_over_digits(&self, digit_bytes: impl Fn(&Switch) -> usize) -> usize {

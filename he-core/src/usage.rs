@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 /// What a key switch is applied to. A product is about to be divided by a prime, and its noise
 /// with it, so its keys get by with fewer special primes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Operand {
     Ciphertext,
@@ -13,19 +13,70 @@ pub(crate) enum Operand {
 }
 
 /// Key switches at one site share their digits and special primes, so they can share work too.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Site {
     pub operand: Operand,
     pub level: usize,
 }
 
-/// The key that relinearizes has the one number of steps that no rotation needs.
-pub(crate) const RELINEARIZE: isize = 0;
+/// Which secret a key switches from, and which rotation follows. Here `t` is the secret `s` rotated
+/// by the steps given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Key {
+    /// From `s^2`: it relinearizes.
+    Square,
+    /// From `s`, with a rotation.
+    Rotation(isize),
+    /// From `s^2`, with a rotation.
+    RotatedSquare(isize),
+    /// From `t`.
+    Spun(isize),
+    /// From `s * t`.
+    SpunProduct(isize),
+}
+
+impl Key {
+    /// The steps of the rotation that follows the switch.
+    pub fn rotation(self) -> Option<isize> {
+        match self {
+            Self::Rotation(steps) | Self::RotatedSquare(steps) => Some(steps),
+            Self::Square | Self::Spun(_) | Self::SpunProduct(_) => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Key {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Square => write!(f, "a product"),
+            Self::Rotation(steps) => write!(f, "a rotation by {steps}"),
+            Self::RotatedSquare(steps) => write!(f, "a product rotated by {steps}"),
+            Self::Spun(steps) => write!(f, "a pack spun by {steps}"),
+            Self::SpunProduct(steps) => write!(f, "a product with a pack spun by {steps}"),
+        }
+    }
+}
+
+/// The work outside key switches, counted in limbs: one polynomial under one prime.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    /// Products of two limbs, each added to a sum.
+    pub products: usize,
+    /// Limbs read from memory or written to it.
+    pub moved: usize,
+    /// Limbs of the polynomials that were rescaled without a key switch.
+    pub rescaled: usize,
+    /// Limbs of the masks that were encoded.
+    pub encoded: usize,
+    /// Those masks.
+    pub masks: usize,
+}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SiteUsage {
-    /// How often each key is used, by its steps.
-    pub keys: BTreeMap<isize, usize>,
+    /// How often each key is used.
+    pub keys: BTreeMap<Key, usize>,
     /// Polynomials raised to the special primes.
     pub raised: usize,
     /// Polynomials divided back.
@@ -47,6 +98,7 @@ pub struct Usage {
     /// Relinearizations.
     pub relinearizations: usize,
     pub(crate) sites: BTreeMap<Site, SiteUsage>,
+    pub(crate) work: Work,
 }
 
 impl Usage {
@@ -55,18 +107,18 @@ impl Usage {
         self.rotations + self.relinearizations
     }
 
-    pub(crate) fn record(&mut self, site: Site, keys: &[isize], raised: usize, lowered: usize) {
+    pub(crate) fn record(&mut self, site: Site, keys: &[Key], raised: usize, lowered: usize) {
         if keys.is_empty() {
             return;
         }
         let usage = self.sites.entry(site).or_default();
         usage.raised += raised;
         usage.lowered += lowered;
-        for &steps in keys {
-            *usage.keys.entry(steps).or_default() += 1;
-            match steps {
-                RELINEARIZE => self.relinearizations += 1,
-                _ => self.rotations += 1,
+        for &key in keys {
+            *usage.keys.entry(key).or_default() += 1;
+            match key {
+                Key::Rotation(_) | Key::Spun(_) => self.rotations += 1,
+                _ => self.relinearizations += 1,
             }
         }
     }

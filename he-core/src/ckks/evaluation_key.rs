@@ -5,8 +5,10 @@ use super::context::{Basis, Tag};
 use super::sampling::{Seed, uniform};
 use crate::parameters::Switch;
 use crate::ring::{Automorphism, Limb, Ring};
+use crate::usage::Key;
 use crate::{Context, Error, Result};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// Ring-LWE samples, as `limbs[place][digit] = [body, mask]`. The masks are stored as their seed.
 pub(super) struct Samples {
@@ -40,19 +42,24 @@ impl Samples {
     }
 }
 
-/// A public key for one rotation, or for relinearization, at one level.
+/// A public key for one rotation, one spin or relinearization, at one level.
 pub struct EvaluationKey {
     pub(super) switch: Switch,
-    pub(super) steps: isize,
+    pub(super) kind: Key,
     pub(super) samples: Samples,
-    pub(super) automorphism: Automorphism,
+    pub(super) automorphism: Option<Arc<Automorphism>>,
     pub(super) tag: Tag,
 }
 
 impl EvaluationKey {
-    pub(super) fn new(context: &Context, switch: &Switch, steps: isize, samples: Samples) -> Self {
-        let automorphism = Automorphism::new(context.ring(), steps);
-        Self { switch: switch.clone(), steps, samples, automorphism, tag: context.tag() }
+    pub(super) fn new(context: &Context, switch: &Switch, kind: Key, samples: Samples) -> Self {
+        let automorphism = kind.rotation().map(|steps| context.ring().automorphism(steps));
+        Self { switch: switch.clone(), kind, samples, automorphism, tag: context.tag() }
+    }
+
+    /// Applies the rotation that follows its switch.
+    pub(super) fn rotated(&self, limb: Limb) -> Limb {
+        self.automorphism.as_ref().map(|rotation| rotation.apply(&limb)).unwrap_or(limb)
     }
 
     /// Its seed and its bit-packed residues.
@@ -65,7 +72,7 @@ impl EvaluationKey {
     /// [`SecretKey::evaluation_keys`](crate::SecretKey::evaluation_keys).
     pub fn from_bytes(context: &Context, index: usize, bytes: &[u8]) -> Result<Self> {
         let listed = context.parameters().keys().nth(index);
-        let (switch, steps) =
+        let (switch, kind) =
             listed.ok_or_else(|| Error::Malformed("there are too many keys".into()))?;
         let samples = Samples::from_bytes(
             context.ring(),
@@ -73,6 +80,6 @@ impl EvaluationKey {
             switch.digit_count(),
             bytes,
         )?;
-        Ok(Self::new(context, switch, steps, samples))
+        Ok(Self::new(context, switch, kind, samples))
     }
 }

@@ -6,15 +6,17 @@ use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::Basis;
 use super::key_switch::{self, Target};
 use crate::backend::Standing;
+use crate::parameters::KeyIndex;
 use crate::ring::Limb;
-use crate::usage::{Operand, RELINEARIZE, Site};
+use crate::usage::{Key, Operand, Site};
 use crate::{Backend, Chain, Context, Error, EvaluationKey, Leveled, Pairs, Result};
 use rayon::prelude::*;
 
 /// Computes on ciphertexts with public evaluation keys, on all of rayon's threads.
 pub struct Evaluator {
-    context: Context,
+    pub(super) context: Context,
     keys: Vec<EvaluationKey>,
+    index: KeyIndex,
 }
 
 /// For each sum, the limbs of the factors of each of its products.
@@ -24,25 +26,25 @@ impl Evaluator {
     /// Takes all keys that the parameters list, in order.
     pub fn new(context: &Context, keys: Vec<EvaluationKey>) -> Result<Self> {
         keys.iter().try_for_each(|key| context.accept(key.tag))?;
-        if !context.parameters().keys().eq(keys.iter().map(|key| (&key.switch, key.steps))) {
+        if !context.parameters().keys().eq(keys.iter().map(|key| (&key.switch, key.kind))) {
             return Err(Error::Operand("these are not the keys that the parameters list".into()));
         }
         Ok(Self::with_listed_keys(context, keys))
     }
 
     pub(super) fn with_listed_keys(context: &Context, keys: Vec<EvaluationKey>) -> Self {
-        Self { context: context.clone(), keys }
+        Self { context: context.clone(), keys, index: context.parameters().key_index() }
     }
 
-    fn key(&self, operand: Operand, level: usize, steps: isize) -> Result<&EvaluationKey> {
-        Ok(&self.keys[self.context.parameters().find_key(Site { operand, level }, steps)?])
+    pub(super) fn key(&self, operand: Operand, level: usize, key: Key) -> Result<&EvaluationKey> {
+        Ok(&self.keys[self.index.find(Site { operand, level }, key)?])
     }
 
     /// The keys for those of `steps` that move anything.
     fn rotation_keys(&self, x: &Ciphertext, steps: &[isize]) -> Result<Vec<&EvaluationKey>> {
         self.context.accept(x.0.tag)?;
         let moving = steps.iter().map(|&steps| self.chain().normalized(steps)).filter(|&s| s != 0);
-        moving.map(|steps| self.key(Operand::Ciphertext, x.level(), steps)).collect()
+        moving.map(|steps| self.key(Operand::Ciphertext, x.level(), Key::Rotation(steps))).collect()
     }
 
     fn standing_of_sum<const PARTS: usize>(
@@ -162,7 +164,7 @@ impl Backend for Evaluator {
         let all: Vec<_> = products.iter().collect();
         let standing = self.standing_of_sum(&all)?;
         let rescaled = standing.rescaled(self.chain())?;
-        let relinearize = self.key(Operand::Product, standing.level, RELINEARIZE)?;
+        let relinearize = self.key(Operand::Product, standing.level, Key::Square)?;
         if steps == 0 {
             products = vec![self.add_up(&all)?];
         }
@@ -171,7 +173,7 @@ impl Backend for Evaluator {
             .for_each(|product| product.limbs.truncate(self.chain().limbs(standing.level)));
         let mut carried: Vec<[Limb; 2]> = Vec::new();
         for product in products.drain(1..).rev() {
-            let rotate = self.key(Operand::Product, standing.level, steps)?;
+            let rotate = self.key(Operand::Product, standing.level, Key::Rotation(steps))?;
             carried = key_switch::giant_step(ring, &carried, &product, relinearize, rotate);
         }
         let limbs = key_switch::relinearize_and_rescale(ring, &carried, &products[0], relinearize);

@@ -13,7 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// A polynomial's digits, each under every prime of a basis.
-struct Digits<'a> {
+pub(super) struct Digits<'a> {
     ring: &'a Ring,
     basis: Basis,
     own: Vec<Arc<Limb>>,
@@ -21,7 +21,7 @@ struct Digits<'a> {
 }
 
 impl<'a> Digits<'a> {
-    fn new(ring: &'a Ring, key: &EvaluationKey, own: Vec<Arc<Limb>>) -> Self {
+    pub fn new(ring: &'a Ring, key: &EvaluationKey, own: Vec<Arc<Limb>>) -> Self {
         let ranges: Vec<_> = key.switch.digits().collect();
         let digits = ranges.into_par_iter().map(|range| {
             let sources: Vec<_> = range.clone().map(|index| (index, &own[index][..], 1)).collect();
@@ -31,7 +31,7 @@ impl<'a> Digits<'a> {
     }
 
     /// Computed on demand, so that they are still in the cache when they meet the key.
-    fn at(&self, place: usize) -> Vec<Arc<Limb>> {
+    pub fn at(&self, place: usize) -> Vec<Arc<Limb>> {
         let each = self.digits.iter().map(|(range, digit)| match range.contains(&place) {
             true => self.own[place].clone(),
             false => Arc::new(self.ring.convert(digit, self.basis.index(place), 1)),
@@ -46,7 +46,7 @@ impl<'a> Digits<'a> {
 }
 
 /// Each digit followed by the given parts of its key, as the factors of a sum.
-fn factors<'a>(
+pub(super) fn factors<'a>(
     digits: &'a [Arc<Limb>],
     key: &'a EvaluationKey,
     place: usize,
@@ -77,7 +77,17 @@ pub(super) struct Target<'a, const PARTS: usize> {
     is_filled: bool,
 }
 
-impl<const PARTS: usize> Target<'_, PARTS> {
+impl<'a, const PARTS: usize> Target<'a, PARTS> {
+    pub fn new(ring: &'a Ring, basis: Basis, place: usize, start: Option<[Limb; PARTS]>) -> Self {
+        let (prime, is_filled) = (&ring.primes[basis.index(place)], start.is_some());
+        let limbs = start.unwrap_or_else(|| std::array::from_fn(|_| prime.stale()));
+        Self { prime, place, limbs, is_filled }
+    }
+
+    pub fn into_limbs(self) -> [Limb; PARTS] {
+        self.limbs
+    }
+
     pub fn add(&mut self, products: &[&[u64]], addends: [&[&[u64]]; PARTS]) {
         let addends = std::array::from_fn(|part| addends.get(part).copied().unwrap_or(&[]));
         let terms = Terms { products, scaled: &[], addends, accumulate: self.is_filled };
@@ -96,9 +106,7 @@ pub(super) fn divide<const PARTS: usize>(
     then: impl Fn(Limb) -> Limb + Sync,
 ) -> Vec<[Limb; PARTS]> {
     let filled = |place: usize, start: Option<[Limb; PARTS]>| {
-        let (prime, is_filled) = (&ring.primes[basis.index(place)], start.is_some());
-        let limbs = start.unwrap_or_else(|| std::array::from_fn(|_| prime.stale()));
-        let mut target = Target { prime, place, limbs, is_filled };
+        let mut target = Target::new(ring, basis, place, start);
         fill(&mut target);
         target.limbs
     };
@@ -144,8 +152,7 @@ pub(super) fn rotations(
             target
                 .add(&factors(&digits[place], key, place, 0..2), [&addends(place, 0, x, &[]), &[]]);
         };
-        let limbs =
-            divide(ring, key.samples.basis, false, fill, |limb| key.automorphism.apply(&limb));
+        let limbs = divide(ring, key.samples.basis, false, fill, |limb| key.rotated(limb));
         Polynomials::new(context, x.standing, limbs)
     });
     rotated.collect()
@@ -166,7 +173,7 @@ pub(super) fn rotation_sum(
         let rotated = keys.iter().map(|key| {
             let products = &factors(&digits, key, place, 0..2);
             let terms = Terms { products, addends: [&body, &[], &[]], ..Terms::default() };
-            target.prime.sum::<2>(terms).map(|limb| key.automorphism.apply(&limb))
+            target.prime.sum::<2>(terms).map(|limb| key.rotated(limb))
         });
         let rotated: Vec<[Limb; 2]> = rotated.collect();
         let mut sums = [body.repeat(unmoved), mask.repeat(unmoved)];
@@ -210,10 +217,10 @@ pub(super) fn giant_step(
         products.extend(factors(&square[place], relinearize, place, 0..1));
         let addends = [&addends(place, 0, product, carried)[..], &[], &[]];
         let [body] = prime.sum(Terms { products: &products, addends, ..Terms::default() });
-        let body = rotate.automorphism.apply(&body);
+        let body = rotate.rotated(body);
         let [mask] = prime
             .sum(Terms { products: &factors(&digits, rotate, place, 1..2), ..Terms::default() });
-        [body, rotate.automorphism.apply(&mask)]
+        [body, rotate.rotated(mask)]
     });
     rotated.collect()
 }

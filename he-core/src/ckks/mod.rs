@@ -9,6 +9,7 @@ mod key_switch;
 mod public_key;
 mod sampling;
 mod secret_key;
+mod spin;
 #[cfg(test)]
 mod tests;
 

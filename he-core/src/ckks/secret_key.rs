@@ -3,8 +3,9 @@
 use super::context::Basis;
 use super::evaluation_key::Samples;
 use super::sampling::{Sampler, Small, uniform};
+use crate::parameters::Switch;
 use crate::ring::{Automorphism, Limb, Terms};
-use crate::usage::RELINEARIZE;
+use crate::usage::Key;
 use crate::{Ciphertext, Context, Error, EvaluationKey, Evaluator, Leveled, PublicKey, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -39,12 +40,21 @@ impl SecretKey {
     /// All evaluation keys that the parameters list, in order.
     pub fn evaluation_keys(&self) -> Vec<EvaluationKey> {
         let listed: Vec<_> = self.context.parameters().keys().collect();
-        let keys = listed.into_par_iter().map(|(switch, steps)| {
-            let digits: Vec<_> = switch.digits().collect();
-            let samples = self.samples(self.context.basis(switch), &digits, Some(steps));
-            EvaluationKey::new(&self.context, switch, steps, samples)
-        });
-        keys.collect()
+        listed.into_par_iter().map(|(switch, kind)| self.key_for(switch, kind)).collect()
+    }
+
+    /// A new key for place `index` of that order, so that each can be stored before the next is
+    /// made. There are [`Parameters::key_count`](crate::Parameters::key_count) of them.
+    pub fn evaluation_key(&self, index: usize) -> Result<EvaluationKey> {
+        let listed = self.context.parameters().keys().nth(index);
+        let missing = || Error::Operand(format!("the parameters list no key {index}"));
+        listed.map(|(switch, kind)| self.key_for(switch, kind)).ok_or_else(missing)
+    }
+
+    fn key_for(&self, switch: &Switch, kind: Key) -> EvaluationKey {
+        let digits: Vec<_> = switch.digits().collect();
+        let samples = self.samples(self.context.basis(switch), &digits, Some(kind));
+        EvaluationKey::new(&self.context, switch, kind, samples)
     }
 
     /// An evaluator with new evaluation keys. It holds nothing secret.
@@ -88,24 +98,28 @@ impl SecretKey {
         Ok(Self::new(context, Zeroizing::new(coefficients)))
     }
 
-    /// One encryption of zero for each digit, plus what the key for `steps` carries under the
+    /// One encryption of zero for each digit, plus what a key of this `kind` carries under the
     /// digit's own primes.
     ///
     /// A rotation key carries the secret under the secret rotated back, so that a rotation moves
     /// only its result. Under the chain's primes all is divided by the special ones beforehand.
-    fn samples(&self, basis: Basis, digits: &[Range<usize>], steps: Option<isize>) -> Samples {
+    fn samples(&self, basis: Basis, digits: &[Range<usize>], kind: Option<Key>) -> Samples {
         let ring = self.context.ring();
         let mut sampler = Sampler::new();
         let seed = sampler.seed();
         let noises: Vec<Small> = digits.iter().map(|_| sampler.noise(ring.dimension)).collect();
-        let back = steps
-            .filter(|&steps| steps != RELINEARIZE)
-            .map(|steps| Automorphism::new(ring, -steps));
+        let back = kind.and_then(Key::rotation).map(|steps| Automorphism::new(ring, -steps));
+        let spin = match kind {
+            Some(Key::Spun(steps) | Key::SpunProduct(steps)) => Some(ring.automorphism(steps)),
+            _ => None,
+        };
         let limbs = (0..basis.size()).into_par_iter().map(|place| {
             let (prime, secret) =
                 (&ring.primes[basis.index(place)], &self.limbs[basis.index(place)][..]);
             let rotated = back.as_ref().map(|back| Zeroizing::new(back.apply(secret)));
             let hiding = rotated.as_ref().map_or(secret, |limb| limb);
+            let spun = spin.as_ref().map(|spin| Zeroizing::new(spin.apply(secret)));
+            let spun = spun.as_ref().map_or(secret, |limb| limb);
             let negated = Zeroizing::new(prime.scaled(hiding, prime.modulus.neg(1)));
             let divisor = if place < basis.limbs { basis.special_product(ring, place) } else { 1 };
             let share = prime.word(prime.modulus.inverse(divisor));
@@ -113,10 +127,10 @@ impl SecretKey {
                 let mask = uniform(seed, digit, place, prime);
                 let noise = Zeroizing::new(prime.polynomial(noise));
                 let (mut products, mut addends) = (vec![&mask[..], &negated[..]], Vec::new());
-                match (own.contains(&place), &back) {
-                    (true, Some(_)) => addends.push(secret),
-                    (true, None) => products.extend([secret, secret]),
-                    (false, _) => {}
+                match kind.filter(|_| own.contains(&place)) {
+                    Some(Key::Rotation(_) | Key::Spun(_)) => addends.push(spun),
+                    Some(_) => products.extend([secret, spun]),
+                    None => {}
                 }
                 let terms = Terms {
                     products: &products,

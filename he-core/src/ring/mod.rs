@@ -9,6 +9,7 @@ pub(crate) mod kernels;
 mod limb;
 pub(crate) mod modulus;
 mod packing;
+mod spun;
 #[cfg(test)]
 mod tests;
 
@@ -20,7 +21,10 @@ use kernels::{Kernels, Simd};
 pub(crate) use limb::Limb;
 use modulus::Modulus;
 use rayon::prelude::*;
+pub(crate) use spun::SpunProducts;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 static TRANSFORMS: AtomicU64 = AtomicU64::new(0);
@@ -41,6 +45,7 @@ fn counted(transform: impl FnOnce()) {
 pub(crate) struct Ring {
     pub dimension: usize,
     pub primes: Vec<Prime>,
+    automorphisms: Mutex<HashMap<isize, Arc<Automorphism>>>,
 }
 
 /// The ring modulo one prime.
@@ -56,7 +61,18 @@ impl Ring {
             let modulus = Modulus(prime);
             Ok(Prime { modulus, dimension, kernels: kernels::kernels(simd, modulus, dimension)? })
         });
-        Ok(Self { dimension, primes: primes.collect::<Result<_>>()? })
+        Ok(Self {
+            dimension,
+            primes: primes.collect::<Result<_>>()?,
+            automorphisms: Mutex::default(),
+        })
+    }
+
+    /// The rotation left by `steps`. Its table is made once, and shared by all levels.
+    pub fn automorphism(&self, steps: isize) -> Arc<Automorphism> {
+        let mut known = self.automorphisms.lock().unwrap_or_else(PoisonError::into_inner);
+        let entry = known.entry(steps.rem_euclid(self.dimension as isize));
+        entry.or_insert_with(|| Arc::new(Automorphism::new(self, steps))).clone()
     }
 }
 

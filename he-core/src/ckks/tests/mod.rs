@@ -1,5 +1,6 @@
 mod operations;
 mod security;
+mod spin;
 mod storage;
 
 use crate::{Backend, Chain, Context, Parameters, Plain, Result, Simd};

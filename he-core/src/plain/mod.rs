@@ -1,9 +1,10 @@
 //! The back end without encryption: exact tests, dry runs and estimates of noise.
 
 mod scalars;
+mod spin;
 
 use crate::backend::Standing;
-use crate::usage::{Operand, RELINEARIZE, Site};
+use crate::usage::{Key, Operand, Site};
 use crate::{Backend, Chain, Leveled, Pairs, Result, Usage};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -107,6 +108,10 @@ impl Plain {
         self.usage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn limbs(&self, standing: Standing) -> usize {
+        self.chain.limbs(standing.level)
+    }
+
     fn zeros(&self) -> Vec<f64> {
         vec![0.0; if self.mode == Mode::Dry { 0 } else { self.chain.slots() }]
     }
@@ -138,8 +143,9 @@ impl Plain {
         }
     }
 
-    fn moving(&self, steps: &[isize]) -> Vec<isize> {
-        steps.iter().map(|&steps| self.chain.normalized(steps)).filter(|&s| s != 0).collect()
+    fn moving(&self, steps: &[isize]) -> Vec<Key> {
+        let steps = steps.iter().map(|&steps| self.chain.normalized(steps));
+        steps.filter(|&steps| steps != 0).map(Key::Rotation).collect()
     }
 
     fn rotated_sum(&self, x: &Slots, steps: &[isize]) -> Slots {
@@ -148,8 +154,9 @@ impl Plain {
         self.disturbed(sum, x.standing, if self.moving(steps).is_empty() { 0.0 } else { 1.1 })
     }
 
-    /// The sums of products, all at the lowest level among them, as CKKS computes them.
-    fn sums_of_products(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
+    /// The sums of products, all at the lowest level among them, as CKKS computes them. Each
+    /// right factor stands for `parts` polynomials.
+    fn sums_of_products(&self, sums: &[Pairs<'_, Slots>], parts: usize) -> Result<Vec<Slots>> {
         let all = sums.iter().flatten().map(|(a, b)| a.level().min(b.level()));
         let level = all.min().unwrap_or(0);
         let each = sums.iter().map(|pairs| {
@@ -161,7 +168,11 @@ impl Plain {
                     *sum += a * b;
                 }
             }
-            self.tally().additions += pairs.len() - 1;
+            let (mut usage, limbs) = (self.tally(), self.chain.limbs(level));
+            usage.additions += pairs.len() - 1;
+            usage.work.products += limbs * 2 * parts * pairs.len();
+            usage.work.moved +=
+                limbs * (parts * pairs.len() + parts + 1 + 2 * pairs.len() / sums.len());
             Ok(Slots::new(sum, Standing { level, ..standing }))
         });
         each.collect()
@@ -186,6 +197,9 @@ impl Backend for Plain {
         let mut sum = self.zeros();
         terms.iter().for_each(|term| add_into(&mut sum, &term.values));
         self.tally().additions += terms.len() - 1;
+        if terms.len() > 1 {
+            self.tally().work.moved += 2 * self.limbs(standing) * (terms.len() + 1);
+        }
         Ok(Slots::new(sum, standing))
     }
 
@@ -206,7 +220,7 @@ impl Backend for Plain {
 
     fn products(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
         self.tally().multiplications += sums.iter().map(Vec::len).sum::<usize>();
-        self.sums_of_products(sums)
+        self.sums_of_products(sums, 2)
     }
 
     fn add_products(&self, left: Slots, right: &Slots) -> Result<Slots> {
@@ -218,7 +232,7 @@ impl Backend for Plain {
         let rescaled = standing.rescaled(&self.chain)?;
         let mut keys = self.moving(&vec![steps; products.len() - 1]);
         let turns = keys.len();
-        keys.extend(vec![RELINEARIZE; turns + 1]);
+        keys.extend(vec![Key::Square; turns + 1]);
         let site = Site { operand: Operand::Product, level: standing.level };
         self.tally().record(site, &keys, keys.len(), turns + 2);
         self.tally().additions += products.len() - 1;
@@ -234,14 +248,17 @@ impl Backend for Plain {
     }
 
     fn mask(&self, values: &[f64], level: usize, scale: f64) -> Result<Slots> {
+        self.tally().work.masks += 1;
+        self.tally().work.encoded += self.chain.limbs(level.min(self.chain.depth()));
         // A mask is rounded, but never multiplied by the secret.
         self.encrypt_at(values, level, scale, (0.75 / self.chain.slots() as f64).sqrt())
     }
 
     fn masked_sums(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
         self.tally().plain_multiplications += sums.iter().map(Vec::len).sum::<usize>();
-        let rescaled = self.sums_of_products(sums)?.into_iter().map(|sum| {
+        let rescaled = self.sums_of_products(sums, 1)?.into_iter().map(|sum| {
             let standing = sum.standing.rescaled(&self.chain)?;
+            self.tally().work.rescaled += 2 * self.limbs(sum.standing);
             Ok(self.disturbed(Arc::unwrap_or_clone(sum.values), standing, 1.0))
         });
         rescaled.collect()
