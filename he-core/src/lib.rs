@@ -27,6 +27,7 @@ mod backend;
 mod chain;
 pub mod circuits;
 mod ckks;
+mod cost;
 mod error;
 mod parameters;
 mod plain;
@@ -43,6 +44,7 @@ pub use error::{Error, Result};
 pub use parameters::Parameters;
 pub use plain::{Plain, Slots};
 pub use ring::kernels::Simd;
+pub use ring::release_memory;
 #[doc(hidden)]
 pub use ring::transform_totals;
 pub use scalars::Scalars;

@@ -1,6 +1,7 @@
 //! A chain with the special primes and keys of one circuit, held to 128-bit security.
 
 use crate::chain::{check_primes, secure_modulus_bits};
+use crate::cost::Costs;
 use crate::ring::modulus::{MAX_PRIME_BITS, primes_below};
 use crate::usage::{Key, Operand, Site, SiteUsage};
 use crate::{Chain, Error, Result, Usage};
@@ -77,19 +78,22 @@ impl Switch {
         Some(Self { site, special, digits, keys, spin_keys })
     }
 
-    /// The work at this site, in transforms of one limb.
-    fn cost(&self, usage: &SiteUsage) -> f64 {
-        // Measured against a transform: one term of a base conversion; one limb of a key,
-        // which comes from memory.
-        const TERM: f64 = 0.05;
-        const KEY_LIMB: f64 = 0.16;
-        let (limbs, special) = (self.digits.iter().sum::<usize>() as f64, self.special as f64);
-        let converted = |from: f64, to: f64| from + to * (1.0 + TERM * (from + 3.0));
-        let raise = |&size: &usize| converted(size as f64, limbs + special - size as f64);
-        let key = 2.0 * (limbs + special) * self.digits.len() as f64 * KEY_LIMB;
-        usage.raised as f64 * self.digits.iter().map(raise).sum::<f64>()
-            + usage.lowered as f64 * converted(special, limbs)
-            + usage.keys.values().sum::<usize>() as f64 * key
+    /// The best of the splits that the chain's ring has room for.
+    fn fastest(chain: &Chain, site: Site, usage: &SiteUsage) -> Option<Self> {
+        let allowed = secure_modulus_bits(chain.slots()).ok()?;
+        let affordable = (f64::from(allowed) - bits(chain.primes())) / f64::from(MAX_PRIME_BITS);
+        // Two special primes always work. If they are unaffordable, validation says so.
+        let counts = 1..=chain.limbs(site.level) + 1;
+        let mut options =
+            counts.filter_map(|special| Self::with_special(chain, site, usage, special));
+        let smallest = options.next();
+        let others = options.take_while(|option| option.special <= affordable as usize);
+        let cost = |option: &Self| option.seconds(chain, usage);
+        smallest.into_iter().chain(others).min_by(|a, b| cost(a).total_cmp(&cost(b)))
+    }
+
+    fn seconds(&self, chain: &Chain, usage: &SiteUsage) -> f64 {
+        Costs { slots: chain.slots() }.switches(usage, &self.digits, self.special)
     }
 }
 
@@ -111,19 +115,9 @@ impl Parameters {
     /// The fastest secure parameters for the circuit whose dry run on `chain` gave `usage`.
     pub fn new(chain: Chain, usage: &Usage) -> Result<Self> {
         chain.validate()?;
-        let spare = f64::from(secure_modulus_bits(chain.slots())?) - bits(chain.primes());
-        let affordable = (spare / f64::from(MAX_PRIME_BITS)) as usize;
-        let mut switches = Vec::new();
-        for (&site, usage) in &usage.sites {
-            // Two special primes always work. If they are unaffordable, validation says so.
-            let counts = 1..=chain.limbs(site.level) + 1;
-            let mut options =
-                counts.filter_map(|special| Switch::with_special(&chain, site, usage, special));
-            let smallest = options.next();
-            let options =
-                smallest.into_iter().chain(options.filter(|option| option.special <= affordable));
-            switches.extend(options.min_by(|a, b| a.cost(usage).total_cmp(&b.cost(usage))));
-        }
+        let sites = usage.sites.iter();
+        let switches: Vec<_> =
+            sites.filter_map(|(&site, usage)| Switch::fastest(&chain, site, usage)).collect();
         let special = switches.iter().map(|switch| switch.special).max().unwrap_or(0);
         let special_primes = primes_below(MAX_PRIME_BITS, chain.slots(), special, chain.primes())?;
         let parameters = Self { chain, special_primes, switches };
@@ -160,6 +154,22 @@ impl Parameters {
         self.sum_over_digits(|switch| {
             2 * limb * (self.chain.limbs(switch.site.level) + switch.special)
         })
+    }
+
+    /// The CPU time that everything in `usage`, a dry run on this chain, is predicted to take.
+    ///
+    /// The model is fixed, and calibrated on one core with AVX2, so every machine gives the same
+    /// figure. A level for which there are no keys here counts as if it had the best.
+    pub fn seconds(&self, usage: &Usage) -> f64 {
+        let switches = usage.sites.iter().filter_map(|(&site, usage)| {
+            match self.switches.iter().find(|switch| switch.site == site) {
+                Some(switch) => Some(switch.seconds(&self.chain, usage)),
+                None => {
+                    Some(Switch::fastest(&self.chain, site, usage)?.seconds(&self.chain, usage))
+                }
+            }
+        });
+        switches.sum::<f64>() + Costs { slots: self.chain.slots() }.work(&usage.work)
     }
 
     /// Checks parameters that were read, not built. [`Context`](crate::Context) always does.

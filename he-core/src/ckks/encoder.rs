@@ -6,10 +6,11 @@
 use crate::ring::{Limb, Prime, SLOT_GENERATOR};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
-use zeroize::{Zeroize, Zeroizing};
+use zeroize::Zeroizing;
 
 pub(super) struct Encoder {
     fft: Arc<dyn Fft<f64>>,
@@ -102,18 +103,17 @@ impl Coefficients {
         Self { whole: Zeroizing::new(whole), is_small }
     }
 
-    /// The message plus `noise`, under one prime.
-    pub fn polynomial(&self, prime: &Prime, noise: Option<&[f64]>) -> Limb {
-        let mut buffer = prime.stale();
-        let sum: &mut [f64] = bytemuck::cast_slice_mut(&mut buffer);
-        sum.copy_from_slice(&self.whole);
-        if !self.is_small {
-            // Reduced first, which is exact: added to a large double, the noise would vanish.
-            sum.iter_mut().for_each(|value| *value %= prime.modulus.0 as f64);
+    /// Whole numbers of magnitude below 2^51 that equal the coefficients modulo `prime`.
+    pub fn below(&self, prime: &Prime) -> Cow<'_, Zeroizing<Vec<f64>>> {
+        if self.is_small {
+            return Cow::Borrowed(&self.whole);
         }
-        sum.iter_mut().zip(noise.unwrap_or(&[])).for_each(|(value, noise)| *value += noise);
-        let polynomial = prime.polynomial(sum);
-        buffer.zeroize();
-        polynomial
+        let reduced = self.whole.iter().map(|&value| prime.modulus.remainder(value));
+        Cow::Owned(Zeroizing::new(reduced.collect()))
+    }
+
+    /// The message under one prime.
+    pub fn polynomial(&self, prime: &Prime) -> Limb {
+        prime.polynomial(&self.below(prime))
     }
 }

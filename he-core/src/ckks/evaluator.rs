@@ -184,7 +184,7 @@ impl Backend for Evaluator {
         let standing = self.chain().admit(values, level, scale)?;
         let message = self.context.encoder().encode(values, scale);
         let primes = self.context.ring().primes[..self.chain().limbs(level)].par_iter();
-        let limbs = primes.map(|prime| [message.polynomial(prime, None)]);
+        let limbs = primes.map(|prime| [message.polynomial(prime)]);
         Ok(Polynomials::new(&self.context, standing, limbs.collect()))
     }
 

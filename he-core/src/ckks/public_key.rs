@@ -3,7 +3,8 @@
 use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::Basis;
 use super::evaluation_key::Samples;
-use super::sampling::Sampler;
+use super::sampling::{Sampler, Small};
+use crate::backend::Standing;
 use crate::ring::Terms;
 use crate::{Context, Result};
 use rayon::prelude::*;
@@ -28,28 +29,65 @@ impl PublicKey {
 
     /// Encrypts `values`, padded with zeros, at a given level and scale.
     pub fn encrypt_at(&self, values: &[f64], level: usize, scale: f64) -> Result<Ciphertext> {
-        let (chain, ring) = (self.context.chain(), self.context.ring());
-        let standing = chain.admit(values, level, scale)?;
+        let standing = self.context.chain().admit(values, level, scale)?;
+        Ok(self.encrypted(values, standing, false))
+    }
+
+    /// The same with a sixteenth of the noise: that of one rescaling. It encrypts one level higher
+    /// and divides by that level's prime, so at the top of the chain it is no finer.
+    pub fn encrypt_finely(&self, values: &[f64], level: usize, scale: f64) -> Result<Ciphertext> {
+        let standing = self.context.chain().admit(values, level, scale)?;
+        Ok(self.encrypted(values, standing, level < self.context.chain().depth()))
+    }
+
+    /// The message plus an encryption of zero, which `divides` by the next prime or not.
+    fn encrypted(&self, values: &[f64], standing: Standing, divides: bool) -> Ciphertext {
+        let (ring, limbs) = (self.context.ring(), self.context.chain().limbs(standing.level));
         let noise = || Sampler::new().noise(ring.dimension);
-        let ((message, blind), (body_noise, mask_noise)) = rayon::join(
+        let ((message, blind), noises) = rayon::join(
             || {
-                (
-                    self.context.encoder().encode(values, scale),
-                    Sampler::new().ternary(ring.dimension),
-                )
+                let message = self.context.encoder().encode(values, standing.scale);
+                (message, Sampler::new().ternary(ring.dimension))
             },
             || rayon::join(noise, noise),
         );
-        let primes = ring.primes[..chain.limbs(level)].par_iter();
-        let limbs = primes.zip(&self.samples.limbs).map(|(prime, key)| {
-            let (blind, [body, mask]) = (Zeroizing::new(prime.polynomial(&blind)), &key[0]);
-            let mut parts =
-                [message.polynomial(prime, Some(&body_noise)), prime.polynomial(&mask_noise)];
+        let mut noises = [noises.0, noises.1];
+        if divides {
+            self.subtract_remainders(&mut noises, &blind, limbs);
+        }
+        let divisor = if divides { ring.primes[limbs].modulus.0 } else { 1 };
+        let limbs = ring.primes[..limbs].par_iter().zip(&self.samples.limbs).map(|(prime, key)| {
+            let (share, [body, mask]) = (prime.modulus.inverse(divisor), &key[0]);
+            let blind = Zeroizing::new(prime.combination(&[(&blind, share)]));
+            let mut parts = [
+                prime.combination(&[(&noises[0], share), (&message.below(prime), 1)]),
+                prime.combination(&[(&noises[1], share)]),
+            ];
             let products = &[&blind[..], body, mask];
             prime.sum_into(&mut parts, Terms { products, accumulate: true, ..Terms::default() });
             parts
         });
-        Ok(Ciphertext(Polynomials::new(&self.context, standing, limbs.collect())))
+        Ciphertext(Polynomials::new(&self.context, standing, limbs.collect()))
+    }
+
+    /// Takes from each noise what keeps its part of the encryption from being a multiple of the
+    /// prime at `index`. The division then needs no transform of its own under the other primes.
+    fn subtract_remainders(&self, noises: &mut [Small; 2], blind: &[f64], index: usize) {
+        let (prime, [body, mask]) =
+            (&self.context.ring().primes[index], &self.samples.limbs[index][0]);
+        let blind = Zeroizing::new(prime.polynomial(blind));
+        let parts = Zeroizing::new(
+            prime.sum::<2>(Terms { products: &[&blind, body, mask], ..Terms::default() }),
+        );
+        let (whole, half) = (prime.modulus.0 as i64, prime.modulus.0 as i64 / 2);
+        noises.par_iter_mut().zip(&*parts).for_each(|(noise, part)| {
+            for (noise, &residue) in
+                noise.iter_mut().zip(&Zeroizing::new(prime.coefficients(part))[..])
+            {
+                let sum = residue as i64 + *noise as i64;
+                *noise -= (sum - (whole & ((half - sum) >> 63))) as f64;
+            }
+        });
     }
 
     /// Its seed and its bit-packed residues.

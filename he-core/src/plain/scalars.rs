@@ -14,10 +14,12 @@ impl Scalars for Plain {
             sum.iter_mut().zip(term.values()).for_each(|(sum, value)| *sum += factor * value);
         }
         self.tally().additions += terms.len() - 1;
+        self.tally().work.moved += 2 * self.limbs(whole.standing) * (terms.len() + 1);
         Ok(Slots::new(sum, whole.standing))
     }
 
     fn rescale(&self, x: &Slots) -> Result<Slots> {
+        self.tally().work.rescaled += 2 * self.limbs(x.standing);
         Ok(self.disturbed(x.values().to_vec(), x.standing.rescaled(&self.chain)?, 1.0))
     }
 

@@ -1,8 +1,9 @@
 //! Buffers for a polynomial's residues modulo one prime.
 //!
-//! They are cut from huge pages and recycled, never freed: the steady state has no allocation,
-//! no page fault and no clearing.
+//! They are cut from huge pages and recycled: the steady state has no allocation, no page fault
+//! and no clearing.
 
+use super::kernels::pages;
 use memmap2::MmapMut;
 use std::alloc::{Layout, handle_alloc_error};
 use std::ops::{Deref, DerefMut};
@@ -22,7 +23,11 @@ fn free_list(length: usize) -> MutexGuard<'static, FreeList> {
 }
 
 /// Public so that the back end's associated types may hold it; it is not exported.
-pub struct Limb(&'static mut [u64]);
+pub struct Limb {
+    /// Its words, and the gap up to the next buffer.
+    buffer: &'static mut [u64],
+    length: usize,
+}
 
 impl Limb {
     /// A buffer with stale contents, to be overwritten. `length` is a power of two.
@@ -30,14 +35,23 @@ impl Limb {
         let mut free = free_list(length);
         loop {
             match free.pop() {
-                Some(words) => return Self(words),
+                Some(buffer) => return Self { buffer, length },
                 None => {
-                    let buffers = new_slab().chunks_exact_mut(length + STAGGER_WORDS);
-                    free.extend(buffers.rev().map(|words| &mut words[..length]));
+                    let stride = length + STAGGER_WORDS;
+                    let (rest, last) = new_slab().split_at_mut((SLAB_WORDS / stride - 1) * stride);
+                    free.push(last);
+                    free.extend(rest.chunks_exact_mut(stride).rev());
                 }
             }
         }
     }
+}
+
+/// Gives the memory of dropped keys and ciphertexts back to the system, on Linux. It is otherwise
+/// kept for the next ones, which is faster: call this between jobs, not between operations.
+pub fn release_memory() {
+    (0..FREE.len()).for_each(|bits| pages::discard(&mut free_list(1 << bits)));
+    pages::trim_heap();
 }
 
 fn new_slab() -> &'static mut [u64] {
@@ -52,7 +66,7 @@ fn new_slab() -> &'static mut [u64] {
 
 impl Drop for Limb {
     fn drop(&mut self) {
-        free_list(self.0.len()).push(std::mem::take(&mut self.0));
+        free_list(self.length).push(std::mem::take(&mut self.buffer));
     }
 }
 
@@ -60,18 +74,19 @@ impl Deref for Limb {
     type Target = [u64];
 
     fn deref(&self) -> &[u64] {
-        self.0
+        &self.buffer[..self.length]
     }
 }
 
 impl DerefMut for Limb {
     fn deref_mut(&mut self) -> &mut [u64] {
-        self.0
+        &mut self.buffer[..self.length]
     }
 }
 
 impl zeroize::Zeroize for Limb {
     fn zeroize(&mut self) {
-        self.0.zeroize();
+        self.fill(0);
+        zeroize::optimization_barrier(&self[..]);
     }
 }

@@ -19,6 +19,7 @@ pub(crate) use conversion::Decomposed;
 pub(crate) use kernels::Terms;
 use kernels::{Kernels, Simd};
 pub(crate) use limb::Limb;
+pub use limb::release_memory;
 use modulus::Modulus;
 use rayon::prelude::*;
 pub(crate) use spun::SpunProducts;
@@ -92,6 +93,21 @@ impl Prime {
     pub fn polynomial(&self, coefficients: &[f64]) -> Limb {
         let mut limb = self.stale();
         self.kernels.lift(coefficients, &mut limb);
+        counted(|| self.kernels.forward(&mut limb));
+        limb
+    }
+
+    /// The sum of such polynomials, each times a residue.
+    pub fn combination(&self, terms: &[(&[f64], u64)]) -> Limb {
+        let lifted = terms.iter().map(|(coefficients, _)| {
+            let mut limb = self.stale();
+            self.kernels.lift(coefficients, &mut limb);
+            zeroize::Zeroizing::new(limb)
+        });
+        let lifted: Vec<_> = lifted.collect();
+        let scaled = lifted.iter().zip(terms).map(|(limb, term)| (&limb[..], self.word(term.1)));
+        let [mut limb] =
+            self.sum(Terms { scaled: &scaled.collect::<Vec<_>>(), ..Terms::default() });
         counted(|| self.kernels.forward(&mut limb));
         limb
     }

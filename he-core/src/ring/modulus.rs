@@ -49,6 +49,16 @@ impl Modulus {
         a as i64 - (self.0 * u64::from(a > self.0 / 2)) as i64
     }
 
+    /// A whole number of magnitude below the modulus that is congruent to the whole `value`.
+    pub fn remainder(self, value: f64) -> f64 {
+        // The division of doubles takes a step for each bit, that of integers a few in all.
+        if value.abs() < 2f64.powi(126) {
+            (value as i128 % i128::from(self.0)) as i64 as f64
+        } else {
+            value % self.0 as f64
+        }
+    }
+
     pub fn multiplier(self, value: u64) -> Multiplier {
         Multiplier { value, quotient: ((u128::from(value) << 64) / u128::from(self.0)) as u64 }
     }

@@ -107,6 +107,25 @@ fn residues_recombine_around_zero() {
     });
 }
 
+/// No other test has limbs of this length, so the free ones are these.
+#[test]
+#[cfg(target_os = "linux")]
+fn released_memory_is_that_of_dropped_limbs_alone() {
+    const LENGTH: usize = 4096;
+    let filled = || {
+        let mut limb = Limb::stale(LENGTH);
+        limb.fill(7);
+        limb
+    };
+    let mut limbs: Vec<_> = (0..30).map(|_| filled()).collect();
+    limbs.drain(10..20);
+    crate::release_memory();
+    assert!(limbs.iter().all(|limb| limb.iter().all(|&word| word == 7)));
+    let reused: Vec<_> = (0..10).map(|_| Limb::stale(LENGTH)).collect();
+    let zeros = reused.iter().flat_map(|limb| limb.iter()).filter(|&&word| word == 0);
+    assert!(zeros.count() > 5 * LENGTH);
+}
+
 #[test]
 fn packing_returns_the_limb_and_refuses_bad_bytes() {
     for_each_case(|ring, rng| {

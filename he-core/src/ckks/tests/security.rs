@@ -66,6 +66,23 @@ fn encryptions_carry_their_full_noise() {
 }
 
 #[test]
+fn a_fine_encryption_has_the_noise_of_one_rescaling() {
+    for context in Simd::available().into_iter().map(small_context) {
+        let (secret, values) = (SecretKey::generate(&context), random_slots(1, 8192));
+        let (public, scale) = (secret.public_key(), context.chain().scale());
+        for (level, roundings) in [(0, 1.0), (1, Plain::FRESH_NOISE)] {
+            let x = public.encrypt_finely(&values, level, scale).unwrap();
+            let expected = roundings * 2.0 * 8192.0 / 18f64.sqrt() / scale;
+            assert!(
+                (distance(&secret.decrypt(&x).unwrap(), &values) / expected - 1.0).abs() < 0.12
+            );
+            let guess = SecretKey::generate(&context).decrypt(&x).unwrap();
+            assert!(distance(&guess, &values) > 1e3);
+        }
+    }
+}
+
+#[test]
 fn two_encryptions_of_one_message_differ() {
     let context = small_context(Simd::chosen().unwrap());
     let public = SecretKey::generate(&context).public_key();

@@ -11,6 +11,7 @@ mod doubles;
 #[cfg(any(target_arch = "x86_64", test))]
 mod ifma;
 mod integer;
+pub(super) mod pages;
 mod portable;
 mod sums;
 #[cfg(test)]
