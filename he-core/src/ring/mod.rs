@@ -16,7 +16,7 @@ mod tests;
 use crate::Result;
 pub(crate) use automorphism::{Automorphism, SLOT_GENERATOR};
 pub(crate) use conversion::Decomposed;
-pub(crate) use kernels::Terms;
+pub(crate) use kernels::{Form, Terms};
 use kernels::{Kernels, Simd};
 pub(crate) use limb::Limb;
 pub use limb::release_memory;
@@ -58,9 +58,17 @@ pub(crate) struct Prime {
 
 impl Ring {
     pub fn new(dimension: usize, primes: &[u64], simd: Simd) -> Result<Self> {
+        Self::of_form(Form::Invariant, dimension, primes, simd)
+    }
+
+    pub fn of_form(form: Form, dimension: usize, primes: &[u64], simd: Simd) -> Result<Self> {
         let primes = primes.par_iter().map(|&prime| {
             let modulus = Modulus(prime);
-            Ok(Prime { modulus, dimension, kernels: kernels::kernels(simd, modulus, dimension)? })
+            Ok(Prime {
+                modulus,
+                dimension,
+                kernels: kernels::kernels(simd, form, modulus, dimension)?,
+            })
         });
         Ok(Self {
             dimension,

@@ -1,6 +1,6 @@
 //! The ring against schoolbook arithmetic on big integers, in every instruction set.
 
-use super::kernels::Simd;
+use super::kernels::{Form, Simd};
 use super::modulus::primes_below;
 use super::{Automorphism, Limb, Prime, Ring, SLOT_GENERATOR, Terms};
 use num_bigint::BigInt;
@@ -140,4 +140,28 @@ fn packing_returns_the_limb_and_refuses_bad_bytes() {
             assert!(prime.unpack(&mut &bytes[..]).is_err());
         }
     });
+}
+
+#[test]
+fn the_standard_ring_multiplies_modulo_its_polynomial_and_packs_alike_on_every_processor() {
+    for (dimension, bits) in [(2048, 49), (4096, 49), (4096, 33)] {
+        let primes = primes_below(bits, dimension, 1, &[]).unwrap();
+        let values: Vec<f64> = (0..dimension).map(|j| (j * j * j % 10007) as f64).collect();
+        let mut shift = vec![0.0; dimension];
+        shift[1] = 1.0;
+        let wrapped = primes[0] - values[dimension - 1] as u64;
+        let shifted = values[..dimension - 1].iter().map(|&value| value as u64);
+        let expected: Vec<u64> = std::iter::once(wrapped).chain(shifted).collect();
+        let packed = Simd::available().into_iter().map(|simd| {
+            let ring = Ring::of_form(Form::Standard, dimension, &primes, simd).unwrap();
+            let prime = &ring.primes[0];
+            let (left, right) = (prime.polynomial(&values), prime.polynomial(&shift));
+            let [product] = prime.sum(Terms { products: &[&left, &right], ..Terms::default() });
+            assert_eq!(prime.coefficients(&product)[..], expected, "{simd:?}");
+            let mut bytes = Vec::new();
+            prime.pack(&product, &mut bytes);
+            bytes
+        });
+        assert_eq!(packed.collect::<std::collections::HashSet<_>>().len(), 1);
+    }
 }

@@ -5,26 +5,32 @@
 //! Either way that is `x_j f_j + x_(N-j) g_j` with two tables: the twist.
 
 use super::sums::{self, Lanes};
-use super::{Kernels, ROUNDER, Terms};
+use super::{Form, Kernels, ROUNDER, Terms};
 use crate::ring::modulus::Modulus;
 use crate::{Error, Result};
 use tfhe_ntt::prime64::Plan;
 
 pub(super) struct Transform {
     pub modulus: Modulus,
+    form: Form,
     plan: Plan,
     forward: Twist,
     inverse: Twist,
 }
 
+#[derive(Default)]
 struct Twist {
     own: Vec<u64>,
     mirrored: Vec<u64>,
 }
 
 impl Transform {
-    pub fn new(modulus: Modulus, dimension: usize) -> Result<Self> {
-        let (plan, psi) = Self::plan_and_root(modulus, dimension)?;
+    pub fn new(form: Form, modulus: Modulus, dimension: usize) -> Result<Self> {
+        let (plan, psi) = Self::plan_and_root(form, modulus, dimension)?;
+        if form == Form::Standard {
+            let [forward, inverse] = Default::default();
+            return Ok(Self { modulus, form, plan, forward, inverse });
+        }
         let (i, psi_inverse) = (modulus.pow(psi, dimension as u64), modulus.inverse(psi));
         let table = |first, ratio| modulus.powers(first, ratio).take(dimension).collect();
         let share = modulus.inverse(2 * dimension as u64);
@@ -35,16 +41,20 @@ impl Transform {
         // The constant term has no mirror image, so the inverse counts it twice.
         forward.mirrored[0] = 0;
         inverse.mirrored[0] = share;
-        Ok(Self { modulus, plan, forward, inverse })
+        Ok(Self { modulus, form, plan, forward, inverse })
     }
 
-    /// The plan, and psi: the smaller square root of the plan's own root of unity.
-    pub fn plan_and_root(modulus: Modulus, dimension: usize) -> Result<(Plan, u64)> {
+    /// The plan, and psi: the smaller square root of the plan's own root of unity. The standard
+    /// ring takes that root itself.
+    pub fn plan_and_root(form: Form, modulus: Modulus, dimension: usize) -> Result<(Plan, u64)> {
         let unsuitable = || Error::Parameters(format!("{} has no root of unity", modulus.0));
         let plan = Plan::try_new(dimension, modulus.0).ok_or_else(unsuitable)?;
         let mut monomial = vec![0; dimension];
         monomial[1] = 1;
         plan.fwd(&mut monomial);
+        if form == Form::Standard {
+            return Ok((plan, monomial[0]));
+        }
         let order = 4 * dimension as u64;
         let mut candidates = (2..1000).map(|base| modulus.pow(base, (modulus.0 - 1) / order));
         let generator = candidates.find(|&root| modulus.pow(root, order / 2) == modulus.0 - 1);
@@ -125,14 +135,23 @@ impl<L: IntegerLanes> Kernels for Integer<L> {
     }
 
     fn forward(&self, words: &mut [u64]) {
-        self.lanes.enabled(
-            #[inline(always)]
-            || self.twist(words, &self.transform.forward, None),
-        );
+        if self.transform.form == Form::Invariant {
+            self.lanes.enabled(
+                #[inline(always)]
+                || self.twist(words, &self.transform.forward, None),
+            );
+        }
         self.transform.plan.fwd(words);
     }
 
     fn inverse(&self, evaluations: &[u64], factor: u64, coefficients: &mut [u64]) {
+        if self.transform.form == Form::Standard {
+            let modulus = self.transform.modulus;
+            let share = modulus.mul(factor, modulus.inverse(evaluations.len() as u64));
+            let terms = Terms { scaled: &[(evaluations, share)], ..Terms::default() };
+            self.sum(&mut [&mut *coefficients], &terms, 0);
+            return self.transform.plan.inv(coefficients);
+        }
         coefficients.copy_from_slice(evaluations);
         self.transform.plan.inv(coefficients);
         self.lanes.enabled(

@@ -98,18 +98,32 @@ pub(crate) trait Kernels: Send + Sync {
     fn round(&self, fractions: &[f64], words: &mut [u64]);
 }
 
-pub(crate) fn kernels(simd: Simd, modulus: Modulus, dimension: usize) -> Result<Box<dyn Kernels>> {
-    let transform = || integer::Transform::new(modulus, dimension);
+/// Which ring a transform serves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Form {
+    /// The conjugate-invariant ring, with a real slot for each coefficient.
+    Invariant,
+    /// Polynomials modulo `X^N + 1`, with a complex slot for every two coefficients.
+    Standard,
+}
+
+pub(crate) fn kernels(
+    simd: Simd,
+    form: Form,
+    modulus: Modulus,
+    dimension: usize,
+) -> Result<Box<dyn Kernels>> {
+    let transform = || integer::Transform::new(form, modulus, dimension);
     match simd {
         #[cfg(target_arch = "x86_64")]
         Simd::Avx512Ifma if avx512::is_available() => Ok(Box::new(avx512::kernels(transform()?))),
         #[cfg(target_arch = "x86_64")]
         Simd::Avx512F if Eight::is_available() => {
-            Ok(Box::new(Doubles::<Eight>::new(modulus, dimension)?))
+            Ok(Box::new(Doubles::<Eight>::new(form, modulus, dimension)?))
         }
         #[cfg(target_arch = "x86_64")]
         Simd::Avx2 if Four::is_available() => {
-            Ok(Box::new(Doubles::<Four>::new(modulus, dimension)?))
+            Ok(Box::new(Doubles::<Four>::new(form, modulus, dimension)?))
         }
         Simd::Portable => Ok(Box::new(portable::kernels(transform()?))),
         _ => Err(Error::Parameters(format!("this processor has no {}", simd.name()))),

@@ -2,7 +2,7 @@
 
 use super::ifma::{self, Instructions, LOW_52_BITS};
 use super::integer::Transform;
-use super::{Kernels, Simd, Terms, kernels};
+use super::{Form, Kernels, Simd, Terms, kernels};
 use crate::ring::modulus::{Modulus, primes_below};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -56,9 +56,10 @@ unsafe impl Instructions for Emulated {
 /// The portable set first.
 fn every_set(modulus: Modulus, dimension: usize) -> Vec<(&'static str, Box<dyn Kernels>)> {
     let real = Simd::available().into_iter().rev();
-    let mut sets: Vec<_> =
-        real.map(|simd| (simd.name(), kernels(simd, modulus, dimension).unwrap())).collect();
-    let transform = Transform::new(modulus, dimension).unwrap();
+    let mut sets: Vec<_> = real
+        .map(|simd| (simd.name(), kernels(simd, Form::Invariant, modulus, dimension).unwrap()))
+        .collect();
+    let transform = Transform::new(Form::Invariant, modulus, dimension).unwrap();
     sets.push(("emulated avx512", Box::new(ifma::kernels(Emulated, transform))));
     sets
 }

@@ -9,7 +9,7 @@ mod transform;
 mod twiddles;
 mod vector;
 
-use super::{Kernels, ROUNDER, Terms, integer, sums};
+use super::{Form, Kernels, ROUNDER, Terms, integer, sums};
 use crate::Result;
 use crate::ring::modulus::Modulus;
 pub(super) use avx2::Four;
@@ -26,10 +26,14 @@ pub(super) struct Doubles<V> {
 }
 
 impl<V: Vector> Doubles<V> {
-    pub fn new(modulus: Modulus, dimension: usize) -> Result<Self> {
-        let (_, root) = integer::Transform::plan_and_root(modulus, dimension)?;
+    pub fn new(form: Form, modulus: Modulus, dimension: usize) -> Result<Self> {
+        let (_, root) = integer::Transform::plan_and_root(form, modulus, dimension)?;
         let lanes = Residues::new(modulus);
-        Ok(Self { modulus, lanes, transform: Transform::new(lanes, modulus, dimension, root) })
+        Ok(Self {
+            modulus,
+            lanes,
+            transform: Transform::new(lanes, form, modulus, dimension, root),
+        })
     }
 }
 

@@ -2,7 +2,8 @@
 //! build each 64-bit product from four small ones.
 //!
 //! It folds a polynomial modulo `X^N - i` and splits that modulus in halves down to the points
-//! `psi^(4k + 1)`, two halvings to a pass. The twist is part of the twiddles.
+//! `psi^(4k + 1)`, two halvings to a pass. The twist is part of the twiddles. The standard ring
+//! needs no folding, and splits `X^N + 1`.
 //!
 //! Values are left unreduced while they provably stay below 2^52: a product of `x` and a twiddle
 //! comes to at most `p (1/2 + |x| / 2^53)`.
@@ -11,6 +12,7 @@
 use super::residues::Residues;
 use super::twiddles::Twiddles;
 use super::vector::Vector;
+use crate::ring::kernels::Form;
 use crate::ring::modulus::Modulus;
 
 /// A block of this many words stays in the first-level cache with its twiddles.
@@ -22,6 +24,7 @@ type Pair<V> = [V; 2];
 
 pub(super) struct Transform<V> {
     lanes: Residues<V>,
+    form: Form,
     modulus: Modulus,
     /// The square root of minus one.
     i: u64,
@@ -98,7 +101,13 @@ macro_rules! enabled {
 
 // Each unsafe method needs pointers to as many words as it is told, or else to a whole limb.
 impl<V: Vector> Transform<V> {
-    pub fn new(lanes: Residues<V>, modulus: Modulus, dimension: usize, root: u64) -> Self {
+    pub fn new(
+        lanes: Residues<V>,
+        form: Form,
+        modulus: Modulus,
+        dimension: usize,
+        root: u64,
+    ) -> Self {
         assert!(dimension >= 128 && dimension.is_power_of_two());
         let product = |x: f64| lanes.prime * (0.5 + x / (2.0 * EXACT_BELOW));
         let (grown, word) = (|x: f64| x + product(x), 0.501 * lanes.prime);
@@ -129,11 +138,12 @@ impl<V: Vector> Transform<V> {
         }
         Self {
             lanes,
+            form,
             modulus,
             i: modulus.pow(root, dimension as u64),
             share: modulus.inverse(2 * dimension as u64),
-            forward: Twiddles::new::<V>(modulus, dimension, root),
-            inverse: Twiddles::new::<V>(modulus, dimension, modulus.inverse(root)),
+            forward: Twiddles::new::<V>(form, modulus, dimension, root),
+            inverse: Twiddles::new::<V>(form, modulus, dimension, modulus.inverse(root)),
             forward_reduces,
             inverse_reduces,
         }
@@ -149,7 +159,9 @@ impl<V: Vector> Transform<V> {
         let words = words.as_mut_ptr();
         // SAFETY: every helper stays within the `length` words that it is given.
         unsafe {
-            self.mirror::<true>(words, 1);
+            if self.form == Form::Invariant {
+                self.mirror::<true>(words, 1);
+            }
             if length.ilog2() % 2 == 1 {
                 self.halve::<true>(words);
                 self.descend(words, length / 2, 2);
@@ -173,7 +185,11 @@ impl<V: Vector> Transform<V> {
             } else {
                 self.ascend(from, to, length, 1);
             }
-            self.mirror::<false>(to, self.modulus.mul(factor, self.share));
+            let factor = self.modulus.mul(factor, self.share);
+            match self.form {
+                Form::Invariant => self.mirror::<false>(to, factor),
+                Form::Standard => self.scale(to, self.modulus.shrink(2 * factor)),
+            }
         }
     }
 
@@ -346,6 +362,20 @@ impl<V: Vector> Transform<V> {
                 for k in 0..4 {
                     (x[k] + y[k]).store(at[k]);
                     difference[k].store(at[k].add(half));
+                }
+            }
+        });
+    }
+
+    unsafe fn scale(&self, words: *mut f64, factor: u64) {
+        let (lanes, length) = (self.lanes, self.dimension());
+        let factor = self.modulus.centered(factor) as f64;
+        enabled!(lanes, {
+            for start in (0..length).step_by(4 * V::WIDTH) {
+                let at = each!(4, |k| words.add(start + k * V::WIDTH));
+                let scaled = multiply(lanes, each!(4, |k| V::load(at[k])), [lanes.all(factor); 4]);
+                for k in 0..4 {
+                    lanes.centered(scaled[k]).store(at[k]);
                 }
             }
         });

@@ -1,6 +1,7 @@
 //! The roots of unity of the transform on doubles, in the order that it reads them.
 
 use super::vector::{Vector, transposed};
+use crate::ring::kernels::Form;
 use crate::ring::modulus::Modulus;
 
 pub(super) struct Twiddles {
@@ -11,12 +12,14 @@ pub(super) struct Twiddles {
 }
 
 impl Twiddles {
-    pub fn new<V: Vector>(modulus: Modulus, dimension: usize, root: u64) -> Self {
+    pub fn new<V: Vector>(form: Form, modulus: Modulus, dimension: usize, root: u64) -> Self {
+        let spacing = if form == Form::Standard { 2 } else { 4 };
         let mut tree = vec![0.0; dimension];
         for bits in 0..dimension.ilog2() {
             let blocks = 1usize << bits;
             let first = modulus.pow(root, (dimension / 2 / blocks) as u64);
-            for (k, power) in modulus.powers(first, modulus.pow(first, 4)).take(blocks).enumerate()
+            for (k, power) in
+                modulus.powers(first, modulus.pow(first, spacing)).take(blocks).enumerate()
             {
                 let block = k.reverse_bits().checked_shr(usize::BITS - bits).unwrap_or(0);
                 tree[blocks + block] = modulus.centered(power) as f64;
