@@ -5,8 +5,8 @@ use std::io::{self, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use volley_network::envelope::{Kind, Reader};
-use volley_network::{EncryptionKey, Identity, Plan, SecretKey};
+use volley_network::envelope::Kind;
+use volley_network::{EncryptionKey, Plan, SecretKey};
 
 use crate::{interrupt, output_file};
 
@@ -51,28 +51,6 @@ pub fn read_secret(path: &Path) -> Result<SecretKey> {
     // Unbuffered, so that no copy outlives the key.
     let key = open(path).and_then(|file| Ok(SecretKey::read_from(file)?));
     key.with_context(|| unusable("secret key", path))
-}
-
-/// The bytes of a file that is only passed on, once it has proved whole and made for these keys.
-pub fn read_verified(path: &Path, kind: Kind, keys: Identity) -> Result<Vec<u8>> {
-    let mut copying = Copying { source: BufReader::new(open(path)?), copy: Vec::new() };
-    let mut reader = Reader::new(&mut copying, kind)?;
-    keys.accept(&reader.identity())?;
-    while reader.record()?.is_some() {}
-    Ok(copying.copy)
-}
-
-struct Copying<R> {
-    source: R,
-    copy: Vec<u8>,
-}
-
-impl<R: Read> Read for Copying<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.source.read(buffer)?;
-        self.copy.extend_from_slice(&buffer[..count]);
-        Ok(count)
-    }
 }
 
 #[derive(clap::Args)]

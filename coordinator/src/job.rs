@@ -9,8 +9,11 @@ use tracing::warn;
 use volley_network::{Identity, Plan};
 use volley_queue::{Job, JobSpec, RedisBroker, Stage, State, Status};
 
+use crate::interrupt;
 use crate::pipeline::Batching;
 
+const LONGEST_PAUSE_SECONDS: f64 = 2.0;
+const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 const FIRST_WARNING: Duration = Duration::from_secs(5);
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);
 
@@ -43,15 +46,42 @@ impl Header {
 #[derive(clap::Args, Clone, Copy)]
 #[command(next_help_heading = "Redis")]
 pub struct WindowArgs {
-    /// The most batches in Redis at a time [default: up to 128 MB of them, and more for many workers]
+    /// The most batches under way at a time [default: up to 128 MB of them, and more for many workers]
     #[arg(long, env = "VOLLEY_WINDOW", value_name = "BATCHES")]
     window: Option<NonZeroUsize>,
 }
 
 impl WindowArgs {
-    pub fn size(self, broker: &RedisBroker, job: &Job) -> Result<usize> {
+    /// The window for the next round of submitting. First it lets the workers take about a quarter
+    /// of what is queued, since few large rounds cost Redis far less than one for every batch.
+    pub fn when_due(
+        self,
+        broker: &RedisBroker,
+        job: &Job,
+        spec: &JobSpec,
+        status: &Status,
+    ) -> Result<usize> {
+        let queued_batches = status.stages[0].queued / spec.stages[0].tasks;
+        if status.batches_submitted < status.batches_total {
+            pause_for_quarter_of(images_in(queued_batches, status), status)?;
+        }
         Ok(self.window.map_or_else(|| broker.suitable_window(job), |window| Ok(window.get()))?)
     }
+}
+
+/// Sleeps before the next look for results: the longer, the further off the job's end is.
+pub fn pause_for_results(status: &Status) -> Result<()> {
+    pause_for_quarter_of(status.images - images_in(status.batches_done, status), status)
+}
+
+fn pause_for_quarter_of(images: usize, status: &Status) -> Result<()> {
+    let seconds = status.images_per_second.map_or(0.0, |rate| images as f64 / rate / 4.0);
+    let end = Instant::now() + Duration::from_secs_f64(seconds.min(LONGEST_PAUSE_SECONDS));
+    while let Some(left) = end.checked_duration_since(Instant::now()) {
+        interrupt::check()?;
+        std::thread::sleep(left.min(INTERRUPT_CHECK));
+    }
+    Ok(())
 }
 
 /// Tells the user when a job waits for something that they have to start.
@@ -71,8 +101,10 @@ impl StallWatch {
         let is_drained = status.batches_done > 0 && status.batches_submitted == status.batches_done;
         let cure = match status.state {
             State::Running if status.workers == 0 => {
+                let store =
+                    status.store.as_ref().map_or(String::new(), |url| format!(" --store {url}"));
                 format!(
-                    "no worker has shown up for job '{job}'. Start one: volley-worker --redis URL"
+                    "no worker has shown up for job '{job}'. Start one: volley-worker --redis URL{store}"
                 )
             }
             State::Running if is_drained => format!(

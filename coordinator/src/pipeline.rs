@@ -3,6 +3,7 @@
 //! The threads that run these only wait. Whatever they compute, they compute on the pool.
 
 use std::ops::Range;
+use std::thread::ScopedJoinHandle;
 
 use anyhow::Result;
 use volley_queue::{Broker, Cursor, Finished, Job};
@@ -47,18 +48,31 @@ pub fn feed<B: Broker>(
         if wanted.is_empty() {
             broker.wait(&[job.name()], &mut cursor)?;
         }
-        for group in wanted.chunks(rayon::current_num_threads()) {
-            interrupt::check()?;
-            for (&batch, payload) in group.iter().zip(payloads(group)?) {
-                broker.submit(job, batch, payload)?;
+        // Each group is made while the one before is sent.
+        std::thread::scope(|scope| {
+            let (mut rest, mut on_its_way) = (&wanted[..], None);
+            while !rest.is_empty() {
+                interrupt::check()?;
+                let size = broker.batches_per_call().max(rayon::current_num_threads());
+                let group = rest.split_off(..size.min(rest.len())).unwrap_or_default();
+                let batches = group.iter().copied().zip(payloads(group)?).collect();
+                finish(on_its_way.take())?;
+                let send = || broker.submit_all(job, batches);
+                on_its_way = Some(std::thread::Builder::new().spawn_scoped(scope, send)?);
             }
-        }
+            finish(on_its_way)
+        })?;
     }
     Ok(())
 }
 
+fn finish(sending: Option<ScopedJoinHandle<'_, volley_queue::Result<()>>>) -> Result<()> {
+    let Some(sending) = sending else { return Ok(()) };
+    Ok(sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
+}
+
 /// Hands `take` every result in order, a few at a time, with the first one's batch.
-/// While there is none, it calls `waiting` at least about once a second.
+/// While there is none, it calls `waiting` at least every few seconds.
 pub fn collect<B: Broker>(
     broker: &B,
     job: &Job,
@@ -69,9 +83,8 @@ pub fn collect<B: Broker>(
     let (mut cursor, mut next) = (Cursor::default(), 0);
     while next < batches {
         interrupt::check()?;
-        let group = (next..batches).take(2 * rayon::current_num_threads());
-        let ready = group.map_while(|batch| broker.result(job, batch).transpose());
-        let ready = ready.collect::<Result<Vec<_>, _>>()?;
+        let size = broker.batches_per_call().max(2 * rayon::current_num_threads());
+        let ready = broker.results(job, next..batches.min(next + size))?;
         let count = ready.len();
         if count == 0 {
             waiting()?;

@@ -1,6 +1,6 @@
 //! The one interface that coordinators and workers use, whatever carries the tasks.
 
-use crate::{Claim, Finished, Job, Offer, Result, Worker};
+use crate::{Claim, Finished, Job, Offer, Preview, Result, Worker};
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -25,14 +25,35 @@ pub trait Broker: Send + Sync + 'static {
     /// Queues a batch's first tasks. Submitting a batch again changes nothing.
     fn submit(&self, job: &Job, batch: usize, payload: Self::Payload) -> Result<()>;
 
+    /// Submits several batches, in as few round trips as the broker can.
+    fn submit_all(&self, job: &Job, batches: Vec<(usize, Self::Payload)>) -> Result<()> {
+        batches.into_iter().try_for_each(|(batch, payload)| self.submit(job, batch, payload))
+    }
+
     /// A batch's result, if it is there yet. A broker may forget what it has handed out.
     fn result(&self, job: &Job, batch: usize) -> Result<Option<Finished<Self::Payload>>>;
+
+    /// The results of these batches, up to the first that has none yet.
+    fn results(&self, job: &Job, batches: Range<usize>) -> Result<Vec<Finished<Self::Payload>>> {
+        batches.map_while(|batch| self.result(job, batch).transpose()).collect()
+    }
+
+    /// How many batches are best given to [`submit_all`](Self::submit_all) or
+    /// [`results`](Self::results) at once.
+    fn batches_per_call(&self) -> usize {
+        1
+    }
 
     /// Stops a job and frees its storage.
     fn cancel(&self, job: &str) -> Result<()>;
 
     /// The names of the running jobs.
     fn running_jobs(&self) -> Result<Vec<String>>;
+
+    /// Lets a worker load a job's assets before it claims tasks, and counts it among the live ones.
+    fn preview(&self, _job: &str, _worker: &Worker) -> Result<Preview> {
+        Ok(Preview::Unknown)
+    }
 
     /// Leases sibling tasks from the latest stage that has any. A worker that is `busy` with other
     /// tasks gets none that an idle worker could take.
@@ -48,6 +69,12 @@ pub trait Broker: Send + Sync + 'static {
     /// False if they must be stored: other workers hold siblings, or would idle. Should the worker
     /// die, the batch goes back to the stage that was leased.
     fn carry_on(&self, claim: &mut Claim, computed: Range<Instant>) -> Result<bool>;
+
+    /// The same without a round trip, where no other worker could share the next stage anyway.
+    /// False if [`carry_on`](Self::carry_on) must decide.
+    fn carry_on_unasked(&self, _claim: &mut Claim, _computed: Range<Instant>) -> bool {
+        false
+    }
 
     /// Stores one output for each kernel and queues the tasks that waited for them, all or nothing.
     /// False if the tasks are no longer this worker's: the outputs are then dropped.
@@ -69,4 +96,10 @@ pub trait Broker: Send + Sync + 'static {
 
     /// Sleeps until one of the jobs has changed since the last call, or for about a second.
     fn wait(&self, jobs: &[&str], cursor: &mut Cursor) -> Result<()>;
+
+    /// The same for a worker that was offered nothing. It may sleep through changes that bring it
+    /// no task.
+    fn wait_for_tasks(&self, jobs: &[&str], _busy: bool, cursor: &mut Cursor) -> Result<()> {
+        self.wait(jobs, cursor)
+    }
 }

@@ -1,7 +1,7 @@
 //! What can go wrong, worded for the user. No message holds a password.
 
 /// The result of a broker's operation.
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a broker could not do as asked.
 #[derive(Debug, thiserror::Error)]
@@ -16,6 +16,12 @@ pub enum Error {
     Full { address: String },
     #[error("Redis at {address} cannot be used: {cause}")]
     Refused { address: String, cause: String },
+    #[error("cannot use the store {store}: {cause}. Check that it is there, and has room")]
+    StoreUnavailable { store: String, cause: String },
+    #[error("the store {store} cannot be used: {cause}")]
+    StoreRefused { store: String, cause: String },
+    #[error("job '{job}' keeps its data in the store {needed}, {}", lacking(.given.as_deref()))]
+    OtherStore { job: String, needed: String, given: Option<String> },
     #[error("there is no job '{0}'. `volley status` lists the jobs")]
     NoSuchJob(String),
     #[error(
@@ -38,4 +44,21 @@ pub enum Error {
     Damaged(String),
     #[error("interrupted")]
     Interrupted,
+}
+
+fn lacking(given: Option<&str>) -> String {
+    match given {
+        None => "and this process was given no store. Name it with --store".into(),
+        Some(given) => format!(
+            "and this process does not find the job in its own, {given}. Give --store the same \
+             bucket, or the same shared volume"
+        ),
+    }
+}
+
+impl Error {
+    /// Whether trying again may help.
+    pub(crate) fn may_pass(&self) -> bool {
+        matches!(self, Self::Unreachable { .. } | Self::Full { .. } | Self::StoreUnavailable { .. })
+    }
 }

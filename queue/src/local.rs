@@ -73,7 +73,7 @@ impl<P> LocalBroker<P> {
     }
 
     fn board(&self) -> MutexGuard<'_, Board<P>> {
-        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::lock(&self.board)
     }
 
     fn live_board(&self) -> Result<MutexGuard<'_, Board<P>>> {
@@ -103,7 +103,7 @@ impl<P> LocalBroker<P> {
 }
 
 fn local_job() -> Job {
-    Job { name: JOB_NAME.into(), run: String::new() }
+    Job { name: JOB_NAME.into(), run: String::new(), store: None }
 }
 
 impl<P: Send + Sync + 'static> Broker for LocalBroker<P> {
@@ -171,7 +171,7 @@ impl<P: Send + Sync + 'static> Broker for LocalBroker<P> {
             batch,
             kernels: (0..self.spec.stages[stage].tasks).collect(),
             worker: worker.clone(),
-            stages: self.spec.stages.len(),
+            stage_tasks: self.spec.stages.iter().map(|stage| stage.tasks).collect(),
             carried: Vec::new(),
             entries: Vec::new(),
             inputs: Vec::new(),

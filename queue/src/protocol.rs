@@ -49,6 +49,8 @@ pub struct Job {
     pub(crate) name: String,
     /// Random, so that nothing left over from an earlier job of this name can touch this one.
     pub(crate) run: String,
+    /// The URL by which its submitter knew the store. It is only ever shown, never contacted.
+    pub(crate) store: Option<String>,
 }
 
 impl Job {
@@ -90,8 +92,8 @@ pub struct Claim {
     /// Which of the stage's tasks they are.
     pub kernels: Vec<usize>,
     pub(crate) worker: Worker,
-    /// The job's number of stages.
-    pub(crate) stages: usize,
+    /// The number of tasks in each of the job's stages.
+    pub(crate) stage_tasks: Vec<usize>,
     /// When the stages before `stage` were computed, back to the one that was leased.
     pub(crate) carried: Vec<Range<Instant>>,
     /// The leased tasks' entries in their Redis stream.
@@ -102,7 +104,19 @@ pub struct Claim {
 impl Claim {
     /// Whether its output is the batch's result.
     pub fn is_last_stage(&self) -> bool {
-        self.stage + 1 == self.stages
+        self.stage + 1 == self.stage_tasks.len()
+    }
+
+    /// The time spent on stages whose outputs are only in the worker's memory.
+    pub(crate) fn unstored_work(&self, computed: &Range<Instant>) -> Duration {
+        self.carried.iter().chain([computed]).map(|stage| stage.end - stage.start).sum()
+    }
+
+    /// Becomes all tasks of the next stage.
+    pub(crate) fn advance(&mut self, computed: Range<Instant>) {
+        self.stage += 1;
+        self.kernels = (0..self.stage_tasks[self.stage]).collect();
+        self.carried.push(computed);
     }
 
     pub(crate) fn check_outputs(&self, outputs: usize) -> Result<()> {
@@ -124,6 +138,25 @@ pub enum Offer {
     Nothing,
     /// Every batch has its result.
     Done,
+}
+
+/// What a worker learns of a job before it claims any task.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Preview {
+    /// Its assets are not there yet.
+    NotReady,
+    /// Its assets can be loaded.
+    Open {
+        /// The job that has the name now.
+        job: Job,
+        /// Whether any task waits for a worker.
+        has_tasks: bool,
+    },
+    /// Every batch has its result.
+    Done,
+    /// The broker shows a job only through its claims.
+    Unknown,
 }
 
 /// When a worker computed one claim.

@@ -58,6 +58,10 @@ pub struct Status {
     pub retries: usize,
     /// The workers that gave a sign of life within their lease.
     pub workers: usize,
+    /// The size of all the assets, batches and outputs that it has taken, freed since or not.
+    pub bytes_written: u64,
+    /// The store that has its data, as its submitter named it. Without one, Redis has.
+    pub store: Option<String>,
     /// Over the latest batches while it runs, and over all of them once it is done.
     pub images_per_second: Option<f64>,
     /// The time left at that rate.
@@ -78,4 +82,24 @@ pub struct StageStatus {
     pub done: usize,
     /// Out of attempts.
     pub failed: usize,
+    /// The time that workers have spent computing the finished ones.
+    pub seconds: f64,
+}
+
+/// What one process has moved and waited for.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// Of assets, batches and outputs, from Redis or the store.
+    pub bytes_read: u64,
+    /// The same, to them.
+    pub bytes_written: u64,
+    /// Requests that were made again, since Redis was away or full.
+    pub redis_retries: u64,
+    /// The same for the store.
+    pub store_retries: u64,
+    /// Whether a request is being repeated now.
+    pub waits_for_redis: bool,
+    /// The same for the store.
+    pub waits_for_store: bool,
 }

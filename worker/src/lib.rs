@@ -5,10 +5,17 @@
 
 #[doc(hidden)]
 pub mod cli;
+#[doc(hidden)]
+pub mod command;
 mod cores;
+mod disk_cache;
+mod dispatcher;
 mod held;
 mod loader;
+#[doc(hidden)]
+pub mod metrics;
 mod payload;
+mod readiness;
 mod serve;
 mod task;
 

@@ -1,14 +1,15 @@
 //! Where a worker gets each job's engine from.
 
+use crate::disk_cache::{Cached, DiskCache};
 use crate::held::lock;
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
-use tracing::info;
+use tracing::{info, warn};
 use volley_network::{EncryptedModel, Engine, Error, EvaluationKeys};
-use volley_queue::{Job, RedisBroker};
-
-const KEYS_ASSET: usize = 0;
-const MODEL_ASSET: usize = 1;
+use volley_queue::{Asset, Job, RedisBroker};
 
 /// The assets to open a job with, from the files of the evaluation keys and the encrypted model.
 pub fn job_assets<'a>(keys: &'a [u8], model: &'a [u8]) -> [&'a [u8]; 2] {
@@ -17,8 +18,11 @@ pub fn job_assets<'a>(keys: &'a [u8], model: &'a [u8]) -> [&'a [u8]; 2] {
 
 /// Provides each job's engine.
 pub trait Loader: Send + Sync + 'static {
-    /// Called for every claim, from a thread outside rayon's pool, so it may block.
+    /// Called before a job's first claim and for every claim, from a thread outside rayon's pool, so it may block.
     fn load(&self, job: &Job) -> Result<Arc<Engine>, Setback>;
+
+    /// Called when no job has run for some minutes, to give back the memory of what it keeps.
+    fn unload(&self) {}
 }
 
 /// Why a claim cannot be carried out.
@@ -36,6 +40,18 @@ pub enum Setback {
     Queue(#[from] volley_queue::Error),
 }
 
+impl Setback {
+    /// Tells apart the broker's errors that are this worker's own, and those that are the job's.
+    pub(crate) fn sorted(self) -> Self {
+        use volley_queue::Error::{Damaged, OtherStore};
+        match self {
+            Self::Queue(error @ OtherStore { .. }) => Self::Unfit(error.to_string()),
+            Self::Queue(error @ Damaged(_)) => Self::Broken(error.to_string()),
+            other => other,
+        }
+    }
+}
+
 impl From<Error> for Setback {
     fn from(error: Error) -> Self {
         Self::Broken(error.to_string())
@@ -49,33 +65,84 @@ impl Loader for Arc<Engine> {
     }
 }
 
-/// Makes a job's engine from its assets in Redis. It keeps one, so memory is that of one job, and
-/// later jobs with the same keys and model start at once.
+/// Makes a job's engine from its assets. It keeps one, so memory is that of one job, and later jobs
+/// with the same keys and model start at once.
 pub struct EngineCache {
     broker: Arc<RedisBroker>,
-    latest: Mutex<Option<(String, Arc<Engine>)>>,
+    disk: Option<DiskCache>,
+    latest: Mutex<Option<Loaded>>,
+}
+
+struct Loaded {
+    job: Job,
+    checksums: Vec<String>,
+    engine: Arc<Engine>,
+    /// An engine may go on reading its model's file.
+    _model_file: Option<Cached>,
 }
 
 impl EngineCache {
-    /// An empty cache.
+    /// An empty cache. Assets stream from the broker into the engine.
     pub fn new(broker: Arc<RedisBroker>) -> Self {
-        Self { broker, latest: Mutex::default() }
+        Self { broker, disk: None, latest: Mutex::default() }
     }
 
-    fn fetch(&self, job: &Job) -> Result<Engine, Setback> {
-        let asset = |index| self.broker.asset(job, index);
-        let bytes = asset(KEYS_ASSET)?;
-        let keys = rayon::scope(move |_| EvaluationKeys::read_from(&bytes[..]));
+    /// Also keeps the assets in `folder`, up to `most_bytes`, so that each is fetched only once.
+    pub fn with_disk_cache(self, folder: PathBuf, most_bytes: u64) -> Self {
+        Self { disk: Some(DiskCache { folder, most_bytes }), ..self }
+    }
+
+    fn fetch(&self, job: &Job, assets: &[Asset]) -> Result<(Engine, Option<Cached>), Setback> {
+        let [keys, model, ..] = assets else {
+            return Err(Setback::Broken("the job lacks its keys or its model".into()));
+        };
+        let keys_file = self.on_disk(job, keys)?;
+        let keys =
+            self.read(job, keys, keys_file.as_ref(), |from| EvaluationKeys::read_from(from))?;
         let keys = keys.map_err(|error| blame("its evaluation keys", error))?;
         let fits = keys.plan().check_memory(rayon::current_num_threads());
         fits.map_err(|error| Setback::Unfit(error.to_string()))?;
-        let bytes = asset(MODEL_ASSET)?;
-        let engine = rayon::scope(move |_| {
-            let model = EncryptedModel::read_from(&bytes[..], &keys)?;
-            drop(bytes);
-            Engine::new(keys, model)
+
+        let model_file = self.on_disk(job, model)?;
+        let model = self
+            .read(job, model, model_file.as_ref(), |from| EncryptedModel::read_from(from, &keys))?;
+        let engine = rayon::scope(move |_| Engine::new(keys, model?));
+        Ok((engine.map_err(|error| blame("its model", error))?, model_file))
+    }
+
+    /// A cache that is full or read-only only costs time.
+    fn on_disk(&self, job: &Job, asset: &Asset) -> Result<Option<Cached>, Setback> {
+        let Some(disk) = &self.disk else { return Ok(None) };
+        let mut failure = None;
+        let cached = disk.get(&asset.checksum(), asset.bytes(), |file| {
+            let mut file = io::BufWriter::with_capacity(1 << 20, file);
+            let copy = |from: &mut (dyn Read + Send)| {
+                io::copy(from, &mut file).and_then(|_| io::Write::flush(&mut file))
+            };
+            self.broker.read_asset(job, asset, copy).unwrap_or_else(|error| {
+                failure = Some(error);
+                Err(io::ErrorKind::Other.into())
+            })
         });
-        engine.map_err(|error| blame("its model", error))
+        failure.map_or(Ok(()), Err)?;
+        let folder = disk.folder.display();
+        Ok(cached
+            .inspect_err(|error| warn!("going on without the cache in {folder}: {error}"))
+            .ok())
+    }
+
+    fn read<T: Send>(
+        &self,
+        job: &Job,
+        asset: &Asset,
+        file: Option<&Cached>,
+        parse: impl FnOnce(&mut (dyn Read + Send)) -> T + Send,
+    ) -> Result<T, Setback> {
+        let on_the_pool = |from: &mut (dyn Read + Send)| rayon::scope(move |_| parse(from));
+        match file.and_then(|cached| File::open(&cached.path).ok()) {
+            Some(file) => Ok(on_the_pool(&mut BufReader::new(file))),
+            None => Ok(self.broker.read_asset(job, asset, on_the_pool)?),
+        }
     }
 }
 
@@ -89,17 +156,27 @@ fn blame(asset: &str, error: Error) -> Setback {
 
 impl Loader for EngineCache {
     fn load(&self, job: &Job) -> Result<Arc<Engine>, Setback> {
-        let assets = self.broker.assets_fingerprint(job)?;
         // Held throughout, so that the job's other claims wait for this one load.
         let mut latest = lock(&self.latest);
-        if let Some((_, engine)) = latest.as_ref().filter(|(cached, _)| *cached == assets) {
-            return Ok(engine.clone());
+        if let Some(loaded) = latest.as_ref().filter(|loaded| loaded.job == *job) {
+            return Ok(loaded.engine.clone());
+        }
+        let assets = self.broker.assets(job)?;
+        let checksums: Vec<_> = assets.iter().map(Asset::checksum).collect();
+        if let Some(loaded) = latest.as_mut().filter(|loaded| loaded.checksums == checksums) {
+            loaded.job = job.clone();
+            return Ok(loaded.engine.clone());
         }
         *latest = None;
         let start = Instant::now();
-        let engine = Arc::new(self.fetch(job)?);
+        let (engine, _model_file) = self.fetch(job, &assets)?;
         info!("loaded the keys and the model of job '{}' in {:.1?}", job.name(), start.elapsed());
-        *latest = Some((assets, engine.clone()));
+        let engine = Arc::new(engine);
+        *latest = Some(Loaded { job: job.clone(), checksums, engine: engine.clone(), _model_file });
         Ok(engine)
+    }
+
+    fn unload(&self) {
+        *lock(&self.latest) = None;
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::cores::Cores;
 use crate::held::Held;
+use crate::metrics::tasks::{Outcome, Tally};
 use crate::{Loader, Payload, Setback};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -26,7 +27,7 @@ pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
     let what = format!("job '{}', batch {}, stage {}", claim.job.name(), claim.batch, claim.stage);
     let outcome =
         catch_unwind(AssertUnwindSafe(|| attempt(broker, loader, workbench, claim.clone())));
-    let cause = match outcome {
+    let cause = match outcome.map(|outcome| outcome.map_err(Setback::sorted)) {
         Ok(Ok(true)) => {
             debug!("{what}: finished {} tasks", claim.kernels.len());
             return Ok(());
@@ -39,6 +40,10 @@ pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
             // Should this fail, the lease expires instead.
             let _ = broker.release(claim);
             return Err(Unfit(reason));
+        }
+        Ok(Err(Setback::Queue(error @ Error::StoreRefused { .. }))) => {
+            let _ = broker.release(claim);
+            return Err(Unfit(error.to_string()));
         }
         Ok(Err(Setback::Queue(Error::Interrupted))) => {
             let _ = broker.release(claim);
@@ -64,6 +69,11 @@ fn attempt<B: Broker<Payload: Payload>>(
     mut claim: Claim,
 ) -> Result<bool, Setback> {
     let engine = &*loader.load(&claim.job)?;
+    let (stages, mut tally) = (engine.plan().stages(), Tally::default());
+    let begin = |tally: &mut Tally, claim: &Claim| {
+        tally.begin(stages.get(claim.stage).map_or("", |stage| &stage.name), claim.kernels.len());
+    };
+    begin(&mut tally, &claim);
     let inputs = broker.inputs(&claim)?;
     let unpack = move || inputs.par_iter().map(|input| input.unpack(engine)).collect();
     let mut values: Vec<Ciphertexts> = workbench.compute(unpack)?.0;
@@ -80,12 +90,19 @@ fn attempt<B: Broker<Payload: Payload>>(
             break workbench.compute(|| pack(evaluate(&claim, values)?))?;
         }
         let (outputs, computed) = workbench.compute(|| evaluate(&claim, values))?;
-        if !broker.carry_on(&mut claim, computed.clone())? {
+        let carries_on = broker.carry_on_unasked(&mut claim, computed.clone())
+            || broker.carry_on(&mut claim, computed.clone())?;
+        if !carries_on {
             break (workbench.compute(|| pack(outputs))?.0, computed);
         }
+        tally.computed(computed.end - computed.start);
+        begin(&mut tally, &claim);
         values = outputs;
     };
-    Ok(broker.complete(&claim, outputs, computed)?)
+    tally.computed(computed.end - computed.start);
+    let is_taken = broker.complete(&claim, outputs, computed)?;
+    tally.end(if is_taken { Outcome::Done } else { Outcome::Dropped });
+    Ok(is_taken)
 }
 
 /// What a task shares with the worker's other tasks.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail, ensure};
 use tracing::info;
 use volley_network::envelope::Kind;
 use volley_queue::{Broker, Error, Job, JobSpec, RedisBroker, State};
@@ -13,14 +13,14 @@ use super::JobName;
 use crate::batch_file::{self, Contents};
 use crate::files::{self, megabytes};
 use crate::interrupt;
-use crate::job::{Header, StallWatch, images_in};
+use crate::job::{Header, StallWatch, images_in, pause_for_results};
 use crate::progress::Progress;
 
 const EXAMPLES: &str = "\
 Example:
   volley fetch --redis redis://localhost --job digits --wait --out results.enc
 
-The results stay in Redis until `volley cancel` frees them.";
+The results stay in Redis, or the store, until `volley cancel` frees them.";
 
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -52,6 +52,7 @@ impl Args {
         let first = if self.wait { FirstContact::Soon } else { FirstContact::AtOnce };
         let broker = self.redis.connect(first, interrupt::flag())?;
         let (job, spec) = self.find(&broker)?;
+        broker.check_store(&job)?;
         if self.wait {
             info!("found job '{}', and waiting for its results", job.name());
         }
@@ -96,7 +97,7 @@ impl Args {
             (Progress::new("Evaluating", spec.images), StallWatch::new());
         loop {
             let status = broker.live_status(job)?;
-            if status.state == State::Done {
+            if status.state == State::Done && broker.conclude(job)? {
                 return Ok(());
             }
             if !self.wait {
@@ -107,6 +108,7 @@ impl Args {
             }
             progress.set(images_in(status.batches_done, &status));
             watch.observe(&status);
+            pause_for_results(&status)?;
             std::thread::sleep(POLL_INTERVAL);
         }
     }
@@ -118,10 +120,17 @@ impl Args {
         let names = broker.note(job)?.unwrap_or_default();
         files::write(&self.out, |out| {
             let mut file = batch_file::start(out, Kind::Results, keys, &contents, &names)?;
-            for batch in 0..spec.batches {
+            let mut batch = 0;
+            while batch < spec.batches {
                 interrupt::check()?;
-                let lost = || format!("Redis has lost the result of batch {batch}. Fetch it again");
-                file.record(&broker.result(job, batch)?.with_context(lost)?.result)?;
+                let results = broker
+                    .results(job, batch..spec.batches.min(batch + broker.batches_per_call()))?;
+                ensure!(
+                    !results.is_empty(),
+                    "Redis has lost the result of batch {batch}. Fetch it again"
+                );
+                results.iter().try_for_each(|finished| file.record(&finished.result))?;
+                batch += results.len();
             }
             file.finish()?;
             Ok(())

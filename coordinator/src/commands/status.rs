@@ -1,7 +1,10 @@
 //! `volley status`.
 
+mod metrics;
+
 use std::fmt::Write;
 use std::io::IsTerminal;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -11,12 +14,15 @@ use volley_queue::{Error, State, Status};
 use volley_worker::cli::{self, FirstContact, RedisArgs};
 
 use super::print_json;
+use crate::files::megabytes;
 use crate::interrupt;
+use metrics::Exporter;
 
 const EXAMPLES: &str = "\
 Examples:
   volley status --redis redis://localhost
-  volley status --redis redis://localhost --job digits --watch";
+  volley status --redis redis://localhost --job digits --watch
+  volley status --redis redis://localhost --watch --metrics :9464";
 
 const WATCH_INTERVAL: Duration = Duration::from_secs(1);
 
@@ -35,21 +41,33 @@ pub struct Args {
     #[arg(long)]
     json: bool,
 
+    /// With --watch, serve /metrics, for Prometheus, and /healthz on this HOST:PORT
+    #[arg(long, value_name = "ADDRESS", requires = "watch")]
+    metrics: Option<String>,
+
     #[command(flatten)]
     redis: RedisArgs,
 }
 
 impl Args {
     pub fn execute(self) -> Result<()> {
-        let broker = self.redis.connect(FirstContact::AtOnce, interrupt::flag())?;
+        let (exporter, mut first) = (Arc::<Exporter>::default(), FirstContact::AtOnce);
+        if let Some(address) = &self.metrics {
+            volley_worker::metrics::listen(address, exporter.clone())?;
+            first = FirstContact::Whenever;
+        }
+        let broker = Arc::new(self.redis.connect(first, interrupt::flag())?);
+        exporter.broker.get_or_init(|| broker.clone());
         let mut shown = String::new();
         loop {
             let status = self.job.as_deref().map(|job| broker.status(job)).transpose()?;
+            let all = status.clone().map_or_else(|| broker.statuses(), |one| Ok(vec![one]))?;
+            exporter.statuses().clone_from(&all);
             match &status {
                 Some(status) if self.json => print_json(status)?,
-                None if self.json => print_json(&json!({ "jobs": broker.statuses()? }))?,
+                None if self.json => print_json(&json!({ "jobs": all }))?,
                 Some(status) => replace(&mut shown, describe(status))?,
-                None => replace(&mut shown, list(&broker.statuses()?))?,
+                None => replace(&mut shown, list(&all))?,
             }
             if !self.watch {
                 return Ok(());
@@ -97,21 +115,27 @@ fn describe(status: &Status) -> String {
     if let Some(error) = &status.error {
         let _ = writeln!(text, "Cause     {error}");
     }
+    if let Some(store) = &status.store {
+        let _ = writeln!(text, "Store     {store}");
+    }
     let _ = write!(
         text,
         "Images    {images}\n\
          Batches   {batches_done} of {batches_total} done, {batches_submitted} submitted\n\
-         Workers   {}\nRetries   {}\nImages/s  {}\nETA       {}\n\n",
+         Workers   {}\nRetries   {}\nWritten   {}\nImages/s  {}\nETA       {}\n\n",
         status.workers,
         status.retries,
+        megabytes(status.bytes_written),
         rate(status),
         eta(status)
     );
     let rows = status.stages.iter().map(|stage| {
         let counts = [stage.queued, stage.running, stage.done, stage.failed];
-        std::iter::once(stage.name.clone()).chain(counts.map(|count| count.to_string())).collect()
+        let cells =
+            std::iter::once(stage.name.clone()).chain(counts.map(|count| count.to_string()));
+        cells.chain([format!("{:.1}", stage.seconds)]).collect()
     });
-    text + &table(&["Stage", "Queued", "Running", "Done", "Failed"], rows)
+    text + &table(&["Stage", "Queued", "Running", "Done", "Failed", "Seconds"], rows)
 }
 
 fn list(statuses: &[Status]) -> String {

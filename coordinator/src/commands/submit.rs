@@ -1,14 +1,17 @@
 //! `volley submit`.
 
+mod public_file;
+mod resume_key;
+
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use tracing::info;
 use volley_network::envelope::Kind;
 use volley_network::{EncryptionKey, Model};
-use volley_queue::{Job, RedisBroker};
+use volley_queue::{AssetWriter, Error, Job, JobSpec, RedisBroker};
 use volley_worker::cli::{FirstContact, RedisArgs};
-use volley_worker::job_assets;
 
 use super::{JobName, encrypt};
 use crate::batch_file::{self, BatchFile};
@@ -18,13 +21,15 @@ use crate::interrupt;
 use crate::job::{Header, StallWatch, WindowArgs, images_in};
 use crate::pipeline::{self, Batching};
 use crate::progress::Progress;
+use public_file::PublicFile;
+use resume_key::ResumeKeyArgs;
 
 const EXAMPLES: &str = "\
 Examples:
   volley submit --redis URL --job digits --public public --model model.enc --images images.enc
   volley submit --redis URL --job digits --public public --model model.enc --images test.npy
 
-Only a window of batches is in Redis at a time, so workers must run for a large job to be queued.
+Only a window of batches is stored at a time, so workers must run for a large job to be queued.
 If it is stopped, or the job fails, run it again: it resumes.";
 
 #[derive(clap::Args)]
@@ -52,6 +57,9 @@ pub struct Args {
 
     #[command(flatten)]
     window: WindowArgs,
+
+    #[command(flatten)]
+    resume_key: ResumeKeyArgs,
 }
 
 enum Source {
@@ -71,15 +79,14 @@ impl Args {
             }
         };
         let batching = Batching { images, batch_size: key.plan().batch_size() };
-        let (broker, job) = self.open_job(&key, &source, batching)?;
+        let (broker, job, spec) = self.open_job(&key, &source, batching)?;
 
         let (mut progress, mut watch) = (Progress::new("Evaluating", images), StallWatch::new());
         let window = || {
-            let window = self.window.size(&broker, &job)?;
             let status = broker.live_status(&job)?;
             progress.set(images_in(status.batches_done, &status));
             watch.observe(&status);
-            Ok(window)
+            self.window.when_due(&broker, &job, &spec, &status)
         };
         pipeline::feed(&broker, &job, window, |batches| match &mut source {
             Source::Plain(images) => encrypt::encrypt_batches(&key, images, batches),
@@ -110,9 +117,9 @@ impl Args {
         key: &EncryptionKey,
         source: &Source,
         batching: Batching,
-    ) -> Result<(RedisBroker, Job)> {
-        let read = |what, path: &Path, kind| {
-            files::read_verified(path, kind, key.identity())
+    ) -> Result<(RedisBroker, Job, JobSpec)> {
+        let open = |what, path: &Path, kind, observer: &mut dyn Write| {
+            PublicFile::open(path, kind, key.identity(), observer)
                 .with_context(|| files::unusable(what, path))
         };
         let is_plain = self.model.is_file()
@@ -123,18 +130,26 @@ impl Args {
             "{} is not encrypted. Give --model the file that `volley encrypt-model` makes of it",
             self.model.display()
         );
-        let model = read("encrypted model", &self.model, Kind::Model)?;
-        let keys =
-            read("evaluation keys", &self.folder.evaluation_keys_path(), Kind::EvaluationKeys)?;
+        let mut hasher = blake3::Hasher::new_derive_key("volley job inputs 1");
+        hasher.update_reader(files::open(&self.folder.encryption_key_path())?)?;
+        let model = open("encrypted model", &self.model, Kind::Model, &mut hasher)?;
+        let keys = self.folder.evaluation_keys_path();
+        let keys = open("evaluation keys", &keys, Kind::EvaluationKeys, &mut io::sink())?;
+        let bare = source.finish_hash(hasher)?;
+        let inputs = match source {
+            Source::Plain(_) => self.resume_key.load()?.conceal(&self.name.job, bare),
+            Source::Encrypted(_) => bare.to_string(),
+        };
         let header = Header { identity: key.identity(), is_one_off: false };
-        let spec = header.into_spec(key.plan(), batching, fingerprint(key, &model, source)?)?;
+        let spec = header.into_spec(key.plan(), batching, inputs)?;
         let names = match source {
             Source::Plain(images) => batch_file::seal_names(key, images.names())?,
             Source::Encrypted(file) => file.sealed_names.clone(),
         };
 
         let broker = self.redis.connect(FirstContact::Soon, interrupt::flag())?;
-        let job = broker.open(&self.name.job, &spec, &job_assets(&keys, &model))?;
+        let assets: [AssetWriter<'_>; 2] = [&|to| keys.write_to(to), &|to| model.write_to(to)];
+        let (job, spec) = self.open_or_resume(&broker, spec, bare, &assets)?;
         if !names.is_empty() {
             broker.attach_note(&job, &names)?;
         }
@@ -142,25 +157,52 @@ impl Args {
             0 => info!("submitting job '{}' as {} batches", job.name(), spec.batches),
             some => info!("resuming job '{}' after {some} of {} batches", job.name(), spec.batches),
         }
-        Ok((broker, job))
+        Ok((broker, job, spec))
+    }
+
+    /// Returns the specification that the job has. `bare` is the inputs' hash without a key.
+    fn open_or_resume(
+        &self,
+        broker: &RedisBroker,
+        spec: JobSpec,
+        bare: blake3::Hash,
+        assets: &[AssetWriter<'_>],
+    ) -> Result<(Job, JobSpec)> {
+        let name = &self.name.job;
+        let refusal = match broker.open_streaming(name, &spec, assets) {
+            Err(refusal @ Error::OtherInputs(_)) => refusal,
+            opened => return Ok((opened?, spec)),
+        };
+        let (_, existing) = broker.find(name)?;
+        // The first release stored the bare hash. It is sent only to a job that has it already.
+        let as_first_release = JobSpec { inputs: bare.to_string(), ..spec.clone() };
+        if existing == as_first_release {
+            return Ok((broker.open_streaming(name, &existing, assets)?, existing));
+        }
+        if resume_key::keys_differ(&existing.inputs, &spec.inputs) {
+            bail!(
+                "job '{name}' already exists, and was submitted with another resume key. To resume \
+                 it, give --resume-key the first submitter's file. Or free its name with `volley \
+                 cancel --job {name}`"
+            );
+        }
+        Err(refusal.into())
     }
 }
 
-/// Tells a resumed job from another. It starts from the encryption key, which Redis never gets, so
-/// that Redis alone cannot test a guess of plain images against it.
-fn fingerprint(key: &EncryptionKey, model: &[u8], source: &Source) -> Result<String> {
-    let mut hasher = blake3::Hasher::new_derive_key("volley job inputs 1");
-    key.write_to(&mut hasher)?;
-    hasher.update(model);
-    match source {
-        Source::Encrypted(file) => drop(hasher.update(file.contents.id.as_bytes())),
-        Source::Plain(images) => {
-            serde_json::to_writer(&mut hasher, &images.names())?;
-            for image in 0..images.len() {
-                let pixels = images.pixels(image..image + 1).into_iter();
-                hasher.update(&pixels.flat_map(f32::to_le_bytes).collect::<Vec<_>>());
+impl Source {
+    /// Adds the images to a hash of the encryption key and the model.
+    fn finish_hash(&self, mut hasher: blake3::Hasher) -> Result<blake3::Hash> {
+        match self {
+            Self::Encrypted(file) => drop(hasher.update(file.contents.id.as_bytes())),
+            Self::Plain(images) => {
+                serde_json::to_writer(&mut hasher, &images.names())?;
+                for image in 0..images.len() {
+                    let pixels = images.pixels(image..image + 1).into_iter();
+                    hasher.update(&pixels.flat_map(f32::to_le_bytes).collect::<Vec<_>>());
+                }
             }
         }
+        Ok(hasher.finalize())
     }
-    Ok(hasher.finalize().to_string())
 }

@@ -1,18 +1,23 @@
-//! Whole jobs on Redis: creating, finding, reporting on and freeing them.
+//! Whole jobs on Redis: creating, finding and freeing them.
 
-use super::{
-    Folder, JOBS_KEY, NO_ARGUMENTS, RedisBroker, from_json, invocation, key_prefix, random_id,
-    scripts,
-};
-use crate::blobs::BlobRef;
-use crate::{Error, Job, JobSpec, Result, Span, StageStatus, State, Status, check_job_name};
+use super::storage::{Folder, run_folder};
+use super::{AssetWriter, NO_ARGUMENTS, RedisBroker, any_run, from_json, random_id, scripts};
+use crate::blobs::{BlobStore, ObjectBlobs};
+use crate::{Error, Job, JobSpec, Result, Stage, State};
+use std::io::{self, Write};
 
 /// As `find.lua` returns it.
-type FindReply = (String, String, String, Option<String>);
-type StageCounts = (usize, usize, usize, usize);
-/// As `status.lua` returns it.
-type StatusReply =
-    (String, String, Option<String>, Vec<StageCounts>, (usize, i64), usize, usize, usize);
+pub(super) type FindReply = (String, String, String, Option<String>, Option<String>);
+/// As `open.lua` returns it.
+type OpenReply = (String, Option<String>, bool, bool, bool);
+
+fn with_writers<T>(assets: &[&[u8]], open: impl FnOnce(&[AssetWriter<'_>]) -> T) -> T {
+    let writers: Vec<_> = assets
+        .iter()
+        .map(|bytes| |to: &mut dyn Write| -> io::Result<()> { to.write_all(bytes) })
+        .collect();
+    open(&writers.iter().map(|writer| writer as AssetWriter<'_>).collect::<Vec<_>>())
+}
 
 impl RedisBroker {
     /// Creates a job, or resumes the one of this name if its specification is the same. A job that
@@ -20,181 +25,140 @@ impl RedisBroker {
     ///
     /// The `assets` are what a worker needs for any task of the job.
     pub fn open(&self, name: &str, spec: &JobSpec, assets: &[&[u8]]) -> Result<Job> {
-        check_job_name(name)?;
-        self.open_over(&Job { name: name.into(), run: String::new() }, spec, assets)
+        with_writers(assets, |assets| self.open_streaming(name, spec, assets))
+    }
+
+    /// The same as [`open`](Self::open), for assets that are too large to hold in memory.
+    pub fn open_streaming(
+        &self,
+        name: &str,
+        spec: &JobSpec,
+        assets: &[AssetWriter<'_>],
+    ) -> Result<Job> {
+        self.open_over(&any_run(name)?, spec, assets)
     }
 
     /// Puts a new job in the place of `old` in one step, so that the workers of that name stay.
     pub fn replace(&self, old: &Job, spec: &JobSpec, assets: &[&[u8]]) -> Result<Job> {
-        let job = self.open_over(old, spec, assets)?;
-        self.blobs.delete_folder(&format!("{}/{}", old.name, old.run))?;
-        Ok(job)
+        with_writers(assets, |assets| self.replace_streaming(old, spec, assets))
     }
 
-    fn open_over(&self, old: &Job, spec: &JobSpec, assets: &[&[u8]]) -> Result<Job> {
+    /// The same as [`replace`](Self::replace), for assets that are too large to hold in memory.
+    pub fn replace_streaming(
+        &self,
+        old: &Job,
+        spec: &JobSpec,
+        assets: &[AssetWriter<'_>],
+    ) -> Result<Job> {
+        let job = self.open_over(old, spec, assets)?;
+        self.delete_everywhere(&run_folder(old)).map(|()| job)
+    }
+
+    fn open_over(&self, old: &Job, spec: &JobSpec, assets: &[AssetWriter<'_>]) -> Result<Job> {
         spec.check()?;
         let spec = serde_json::to_string(spec).map_err(|e| Error::Invalid(e.to_string()))?;
-        let (run, needs_assets, is_retry): (String, bool, bool) =
-            self.on_job(&scripts::OPEN, old, (random_id(), spec))?;
-        let job = Job { name: old.name.clone(), run };
-        self.list(&job.name)?;
-        if is_retry {
-            self.blobs.delete_folder(&Folder::Work.of(&job))?;
+        let arguments = (random_id(), spec, self.store.as_ref().map_or("", ObjectBlobs::url));
+        // A failover may lose the assets, so only a second look shows that the job is complete.
+        loop {
+            let (run, store, needs_assets, is_retry, is_empty): OpenReply =
+                self.on_job_durably(&scripts::OPEN, old, &arguments)?;
+            let job = Job { name: old.name.clone(), run, store };
+            if is_empty {
+                self.mark_store(&job)?;
+            }
+            let blobs = self.blobs(&job)?;
+            if !needs_assets {
+                return self.list(&job.name).map(|()| job);
+            }
+            self.list(&job.name)?;
+            if is_retry {
+                blobs.delete_folder(&Folder::Work.of(&job))?;
+            }
+            self.attach_assets(&job, assets)?;
         }
-        if needs_assets {
-            self.store_and_record(Folder::Work.of(&job) + "/asset", assets, |blobs| {
-                invocation(&scripts::ATTACH, &job, ("assets", blobs.join("\n")))
-            })?;
-        }
-        Ok(job)
     }
 
     /// The job that has this name.
     pub fn find(&self, name: &str) -> Result<(Job, JobSpec)> {
-        let (run, spec, ..): FindReply = self.on_name(&scripts::FIND, name, NO_ARGUMENTS)?;
-        Ok((Job { name: name.into(), run }, from_json(&spec)?))
+        let (run, spec, _, _, store): FindReply =
+            self.on_job(&scripts::FIND, &any_run(name)?, NO_ARGUMENTS)?;
+        Ok((Job { name: name.into(), run, store }, from_json(&spec)?))
     }
 
-    /// The status of this very job. It is an error if it failed, was cancelled or has vanished.
-    pub fn live_status(&self, job: &Job) -> Result<Status> {
-        let status = self.status(&job.name);
-        self.on_job::<()>(&scripts::CHECK, job, NO_ARGUMENTS).and(status)
+    /// Refuses a job that needs a store, if this process was given none.
+    pub fn check_store(&self, job: &Job) -> Result<()> {
+        self.store_for(job).map(drop)
     }
 
-    /// Who worked on the job's finished batches, and when.
-    pub fn spans(&self, job: &Job) -> Result<Vec<Span>> {
-        let key = key_prefix(&job.name) + "spans";
-        let lists: Vec<String> =
-            self.pool.call(|redis| redis::cmd("HVALS").arg(&key).query(redis))?;
-        let lists = lists.iter().map(|list| from_json(list)).collect::<Result<Vec<Vec<_>>>>()?;
-        Ok(lists.concat())
+    pub(super) fn is_done_for_good(&self, job: &Job) -> Result<bool> {
+        self.on_job_durably(&scripts::IS_DONE, job, NO_ARGUMENTS)
     }
 
-    /// One of the assets that the job was opened with.
-    pub fn asset(&self, job: &Job, index: usize) -> Result<Vec<u8>> {
-        let (_, _, assets, _): FindReply = self.on_job(&scripts::FIND, job, NO_ARGUMENTS)?;
-        let missing = || Error::Damaged(format!("job '{}' has no asset {index}", job.name));
-        BlobRef::parse(assets.lines().nth(index).ok_or_else(missing)?)?.load(&*self.blobs)
-    }
-
-    /// Equal for jobs whose assets are equal.
-    pub fn assets_fingerprint(&self, job: &Job) -> Result<String> {
-        let (_, _, assets, _): FindReply = self.on_job(&scripts::FIND, job, NO_ARGUMENTS)?;
-        assets.lines().map(|asset| Ok(BlobRef::parse(asset)?.checksum.to_string())).collect()
-    }
-
-    /// Leaves bytes for whoever fetches the results. A job keeps the first note that it is given.
-    pub fn attach_note(&self, job: &Job, note: &[u8]) -> Result<()> {
-        let record = |blob| invocation(&scripts::ATTACH, job, ("note", blob));
-        self.store_and_record(Folder::Results.of(job) + "/note", &[note], record).map(drop)
-    }
-
-    /// The job's note, if it has one.
-    pub fn note(&self, job: &Job) -> Result<Option<Vec<u8>>> {
-        let (.., note): FindReply = self.on_job(&scripts::FIND, job, NO_ARGUMENTS)?;
-        note.map(|note| BlobRef::parse(&note)?.load(&*self.blobs)).transpose()
+    /// Whether the job is done, so that no failover can undo it. If so, all that it still stores
+    /// but its results is deleted, in case its last worker died before doing that.
+    pub fn conclude(&self, job: &Job) -> Result<bool> {
+        let is_done = self.is_done_for_good(job)?;
+        if is_done {
+            self.sweep_or_log(job, &run_folder(job));
+        }
+        Ok(is_done)
     }
 
     /// Frees a job's storage and its name. If it was done, its status keeps saying so.
     pub fn discard(&self, job: &Job) -> Result<()> {
-        self.on_job::<()>(&scripts::PURGE, job, State::Done.name())?;
-        self.blobs.delete_folder(&format!("{}/{}", job.name, job.run))
+        self.on_job_durably::<()>(&scripts::PURGE, job, State::Done.name())?;
+        self.delete_everywhere(&run_folder(job))
     }
 
-    /// How far a job has come.
-    pub fn status(&self, name: &str) -> Result<Status> {
-        let (spec, state, error, counts, (recent_batches, recent_us), under_way, retries, workers) =
-            self.on_name::<StatusReply>(&scripts::STATUS, name, NO_ARGUMENTS)?;
-        let spec: JobSpec = from_json(&spec)?;
-        let state = State::from_name(&state)
-            .ok_or_else(|| Error::Damaged(format!("job '{name}' is in no known state")))?;
-        let stages: Vec<_> = std::iter::zip(spec.stages, counts)
-            .map(|(stage, (queued, running, done, failed))| StageStatus {
-                name: stage.name,
-                queued,
-                running,
-                done,
-                failed,
-            })
-            .collect();
-        let batches_done = stages.last().map_or(0, |last| last.done);
-        let batches_per_second = (recent_batches > 0 && recent_us > 0)
-            .then(|| recent_batches as f64 * 1e6 / recent_us as f64);
-        let batch_images = spec.images as f64 / spec.batches as f64;
-        let batches_left = spec.batches.saturating_sub(batches_done) as f64;
-        Ok(Status {
-            job: name.into(),
-            state,
-            error,
-            images: spec.images,
-            batches_total: spec.batches,
-            batches_submitted: batches_done + under_way,
-            batches_done,
-            stages,
-            retries,
-            workers,
-            images_per_second: batches_per_second.map(|rate| rate * batch_images),
-            eta_seconds: batches_per_second.map(|rate| batches_left / rate),
-        })
+    /// The job stops even if its store is out of reach. Cancelling it again then frees the store.
+    pub(super) fn stop_and_free(&self, name: &str) -> Result<()> {
+        let purged = self.on_job_durably(&scripts::PURGE, &any_run(name)?, State::Cancelled.name());
+        let (run, store) = match purged {
+            // Redis may have lost a job whose blobs are still in the store.
+            Err(error @ Error::NoSuchJob(_)) => {
+                return self.delete_everywhere(name).and(Err(error));
+            }
+            purged => purged?,
+        };
+        let job = Job { name: name.into(), run, store };
+        let is_its_store = match (&job.store, &self.store) {
+            (Some(needed), Some(store)) => needed == store.url() || self.has_marker(store, &job)?,
+            (needed, _) => needed.is_none(),
+        };
+        if !is_its_store {
+            return Err(self.other_store(&job));
+        }
+        self.delete_everywhere(name)
     }
 
-    /// The status of every job that this release can read, by name.
-    pub fn statuses(&self) -> Result<Vec<Status>> {
-        let mut statuses = Vec::new();
-        for (name, _) in self.states()? {
-            match self.status(&name) {
-                Ok(status) => statuses.push(status),
-                Err(Error::NoSuchJob(_)) => {}
-                Err(error @ Error::NewerFormat { .. }) => tracing::warn!("{error}"),
+    /// Cancels a job even before it is submitted, so that whoever waits for it stops.
+    pub fn cancel_ahead(&self, name: &str) -> Result<()> {
+        let stages = vec![Stage { name: "not submitted".into(), tasks: 1 }];
+        let (inputs, header) = Default::default();
+        let spec = JobSpec { stages, batches: 1, images: 0, inputs, header };
+        let spec = serde_json::to_string(&spec).map_err(|e| Error::Invalid(e.to_string()))?;
+        if let Err(Error::NoSuchJob(_)) = self.find(name) {
+            match self.on_job::<()>(&scripts::OPEN, &any_run(name)?, (random_id(), spec, "")) {
+                Ok(()) | Err(Error::OtherInputs(_)) => self.list(name)?,
                 Err(error) => return Err(error),
             }
         }
-        Ok(statuses)
+        self.stop_and_free(name)
     }
 
-    /// Every job's name and state, by name.
-    pub(super) fn states(&self) -> Result<Vec<(String, String)>> {
-        let mut names: Vec<String> =
-            self.pool.call(|redis| redis::cmd("SMEMBERS").arg(JOBS_KEY).query(redis))?;
-        names.sort();
-        let states = self.states_of(&names)?;
-        let mut known = Vec::new();
-        for (name, state) in names.into_iter().zip(states) {
-            match state {
-                Some(state) => known.push((name, state)),
-                None => self.unlist(name)?,
-            }
+    /// Cancels a job, if there is one, and leaves no word of it. Whoever comes for a job of this
+    /// name then waits for the next.
+    pub fn forget(&self, name: &str) -> Result<()> {
+        match self.stop_and_free(name) {
+            Err(Error::NoSuchJob(_)) => Ok(()),
+            freed => freed.and_then(|()| {
+                self.on_job_durably(&scripts::FORGET, &any_run(name)?, NO_ARGUMENTS)
+            }),
         }
-        Ok(known)
     }
 
-    fn states_of(&self, names: &[String]) -> Result<Vec<Option<String>>> {
-        if names.is_empty() {
-            return Ok(Vec::new());
-        }
-        let mut pipeline = redis::pipe();
-        for name in names {
-            pipeline.cmd("HGET").arg(key_prefix(name) + "job").arg("state");
-        }
-        // A pipeline wraps its errors, which would hide that Redis is only starting up.
-        self.pool.call(|redis| {
-            pipeline.query(redis).map_err(|error| match error.clone().into_server_errors() {
-                Some(errors) if !errors.is_empty() => errors[0].1.clone().into(),
-                _ => error,
-            })
-        })
-    }
-
-    fn list(&self, name: &str) -> Result<()> {
-        self.pool.call(|redis| redis::cmd("SADD").arg(JOBS_KEY).arg(name).exec(redis))
-    }
-
-    fn unlist(&self, name: String) -> Result<()> {
-        self.pool.call(|redis| redis::cmd("SREM").arg(JOBS_KEY).arg(&name).exec(redis))?;
-        // Someone may have created a job of this name meanwhile.
-        if self.states_of(std::slice::from_ref(&name))?.iter().any(Option::is_some) {
-            self.list(&name)?;
-        }
-        Ok(())
+    fn delete_everywhere(&self, folder: &str) -> Result<()> {
+        self.redis_blobs.delete_folder(folder)?;
+        self.store.as_ref().map_or(Ok(()), |store| store.delete_folder(folder))
     }
 }

@@ -1,52 +1,51 @@
-//! The broker on a Redis server: a stream of tasks for each stage, read by one consumer group.
+//! The broker on Redis: a stream of tasks for each stage, read by one consumer group.
 
-mod connection;
+mod assets;
+mod chunks;
+mod durability;
 mod jobs;
+mod node;
+mod options;
+mod pool;
+mod replies;
+mod reports;
 mod scripts;
+mod sentinel;
 mod server;
-mod store;
+mod storage;
 mod tasks;
+mod waiting;
+mod window;
 
-use crate::blobs::{BlobRef, BlobStore};
-use crate::{Error, Job, Result, check_job_name};
-use connection::Pool;
-pub use connection::RedisOptions;
+use crate::blobs::{BlobStore, BytesMoved, ObjectBlobs};
+use crate::patience::Patience;
+use crate::{Error, Job, Result, Traffic, check_job_name};
+pub use assets::{Asset, AssetWriter};
+use chunks::RedisBlobs;
+pub use options::RedisOptions;
+use pool::Pool;
 use redis::{FromRedisValue, Script, ScriptInvocation, ToRedisArgs};
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 /// The set of all jobs' names.
 const JOBS_KEY: &str = "volley:jobs";
 const NO_ARGUMENTS: &[&str] = &[];
+/// A store may start beside the process, and even `cancel` should outlast a hiccup of it.
+const FIRST_PATIENCE_WITH_STORE: Duration = Duration::from_secs(20);
 
-/// Moves bytes through Redis 7.0 or later, and rides out its restarts and its `maxmemory`.
+/// Queues tasks on Redis 7.0 or later, and keeps their bytes there or in an object store. It rides
+/// out restarts, failovers and `maxmemory`.
 pub struct RedisBroker {
     pool: Arc<Pool>,
-    blobs: Box<dyn BlobStore>,
+    redis_blobs: RedisBlobs,
+    store: Option<ObjectBlobs>,
+    /// The runs whose marker it has found in the store.
+    runs_in_store: Mutex<HashSet<String>>,
     /// The size of the last batch submitted, by which the window is fitted to the memory.
     batch_bytes: AtomicUsize,
-}
-
-/// Whether the job took the blobs, whether that finished it, and which others it can now spare.
-type Recorded = (bool, bool, Vec<String>);
-
-/// What a blob is for, which decides how long it lives.
-#[derive(Clone, Copy)]
-enum Folder {
-    /// Until the job is done, so that nothing a dead process left behind outlives the job.
-    Work,
-    /// Until the job is cancelled.
-    Results,
-}
-
-impl Folder {
-    fn of(self, job: &Job) -> String {
-        let folder = match self {
-            Self::Work => "work",
-            Self::Results => "results",
-        };
-        format!("{}/{}/{folder}", job.name, job.run)
-    }
 }
 
 fn key_prefix(job: &str) -> String {
@@ -63,6 +62,12 @@ fn invocation<'a>(
     invocation
 }
 
+/// Stands for whichever job has this name.
+fn any_run(name: &str) -> Result<Job> {
+    check_job_name(name)?;
+    Ok(Job { name: name.into(), run: String::new(), store: None })
+}
+
 fn random_id() -> String {
     format!("{:016x}", rand::random::<u64>())
 }
@@ -74,21 +79,36 @@ fn from_json<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
 impl RedisBroker {
     /// Connects, and checks the server's version and eviction policy.
     pub fn connect(options: &RedisOptions) -> Result<Self> {
+        let RedisOptions { first_patience, patience, interrupted, .. } = options;
+        let first = *first_patience.max(&FIRST_PATIENCE_WITH_STORE).min(patience);
+        let patience = Patience::new(first, *patience, interrupted.clone());
+        let store =
+            options.store.as_ref().map(|url| ObjectBlobs::new(url, patience)).transpose()?;
         let pool = Arc::new(Pool::connect(options)?);
         server::check(&pool)?;
-        let blobs = Box::new(store::RedisStore(pool.clone()));
-        Ok(Self { pool, blobs, batch_bytes: AtomicUsize::new(0) })
+        Ok(Self {
+            redis_blobs: RedisBlobs { pool: pool.clone(), bytes_moved: BytesMoved::default() },
+            pool,
+            store,
+            runs_in_store: Mutex::default(),
+            batch_bytes: AtomicUsize::new(0),
+        })
     }
 
-    /// Runs a script on whichever job has this name.
-    fn on_name<T: FromRedisValue>(
-        &self,
-        script: &Script,
-        name: &str,
-        arguments: impl ToRedisArgs,
-    ) -> Result<T> {
-        check_job_name(name)?;
-        self.on_job(script, &Job { name: name.into(), run: String::new() }, arguments)
+    /// What this broker has moved and waited for since it connected.
+    pub fn traffic(&self) -> Traffic {
+        let store = self.store.as_ref();
+        let moved = || {
+            store.map(ObjectBlobs::bytes_moved).into_iter().chain([self.redis_blobs.bytes_moved()])
+        };
+        Traffic {
+            bytes_read: moved().map(|moved| moved.read.load(Relaxed)).sum(),
+            bytes_written: moved().map(|moved| moved.written.load(Relaxed)).sum(),
+            redis_retries: self.pool.patience.retries(),
+            store_retries: store.map_or(0, |store| store.patience.retries()),
+            waits_for_redis: self.pool.patience.is_waiting(),
+            waits_for_store: store.is_some_and(|store| store.patience.is_waiting()),
+        }
     }
 
     fn on_job<T: FromRedisValue>(
@@ -98,43 +118,17 @@ impl RedisBroker {
         arguments: impl ToRedisArgs,
     ) -> Result<T> {
         let invocation = invocation(script, job, arguments);
-        self.pool.call(|redis| invocation.invoke(redis))
+        self.pool.call(&job.name, |redis| invocation.invoke(redis))
     }
 
-    /// Stores blobs under fresh names, so that no two writers ever share one, and tells the job of
-    /// them with the script that `record` prepares. They are deleted unless the job takes them.
-    fn store_and_record(
+    /// See [`Pool::call_durably`].
+    fn on_job_durably<T: FromRedisValue>(
         &self,
-        key_start: String,
-        payloads: &[&[u8]],
-        record: impl Fn(Vec<String>) -> ScriptInvocation<'static>,
-    ) -> Result<Recorded> {
-        let keys: Vec<_> =
-            payloads.iter().map(|_| format!("{key_start}-{}", random_id())).collect();
-        let attempt = || {
-            let breaks = self.pool.breaks();
-            let stored = keys.iter().zip(payloads).map(|(key, bytes)| {
-                BlobRef::store(&*self.blobs, key.clone(), bytes).map(|blob| blob.to_string())
-            });
-            let invocation = record(stored.collect::<Result<_>>()?);
-            // A Redis that restarted meanwhile may have lost the blobs, so they are stored again.
-            self.pool.call(|redis| {
-                (self.pool.breaks() == breaks).then(|| invocation.invoke(redis)).transpose()
-            })
-        };
-        let recorded = loop {
-            if let Some(outcome) = attempt().transpose() {
-                break outcome;
-            }
-        };
-        // After any other error it is unknown whether the job took them.
-        if let Ok((false, _, _))
-        | Err(
-            Error::Full { .. } | Error::Vanished(_) | Error::Cancelled(_) | Error::Failed { .. },
-        ) = recorded
-        {
-            self.blobs.delete(&keys.iter().map(String::as_str).collect::<Vec<_>>())?;
-        }
-        recorded
+        script: &Script,
+        job: &Job,
+        arguments: impl ToRedisArgs,
+    ) -> Result<T> {
+        let invocation = invocation(script, job, arguments);
+        self.pool.call_durably(&job.name, |redis| invocation.invoke(redis))
     }
 }

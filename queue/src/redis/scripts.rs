@@ -6,12 +6,12 @@ use std::sync::LazyLock;
 
 /// `allow-oom`, because these small steps are what frees memory in a full Redis.
 macro_rules! scripts {
-    ($($name:ident: $file:literal,)*) => {$(
+    ($($name:ident: $($file:literal)+,)*) => {$(
         pub(super) static $name: LazyLock<Script> = LazyLock::new(|| {
             Script::new(concat!(
                 "#!lua flags=allow-oom\n",
                 include_str!("lua/common.lua"),
-                include_str!($file),
+                $(include_str!($file),)+
             ))
         });
     )*};
@@ -21,16 +21,20 @@ scripts! {
     OPEN: "lua/open.lua",
     ATTACH: "lua/attach.lua",
     FIND: "lua/find.lua",
+    PREVIEW: "lua/leases.lua" "lua/preview.lua",
+    IS_DONE: "lua/is_done.lua",
+    GARBAGE: "lua/garbage.lua",
+    FORGET: "lua/forget.lua",
     CHECK: "lua/check.lua",
     WANTED: "lua/wanted.lua",
     SUBMIT: "lua/submit.lua",
-    CLAIM: "lua/claim.lua",
+    CLAIM: "lua/leases.lua" "lua/claim.lua",
     CLAIMED: "lua/claimed.lua",
     RENEW: "lua/renew.lua",
     CARRY_ON: "lua/carry_on.lua",
     COMPLETE: "lua/complete.lua",
     GIVE_BACK: "lua/give_back.lua",
-    RESULT: "lua/result.lua",
+    RESULTS: "lua/results.lua",
     STATUS: "lua/status.lua",
     PURGE: "lua/purge.lua",
 }

@@ -1,23 +1,20 @@
 //! What Redis says about itself. A user who may not ask goes without these checks.
 
-use super::connection::Pool;
+use super::node;
+use super::pool::{NO_JOB, Pool};
 use crate::{Error, Result};
 use redis::InfoDict;
-use std::time::Duration;
 
 /// Scripts with flags, which keep running at `maxmemory`, came with this release.
 const OLDEST_MAJOR_VERSION: u32 = 7;
 
-fn info(pool: &Pool, section: &str) -> Result<Option<InfoDict>> {
-    match pool.call(|redis| redis::cmd("INFO").arg(section).query(redis)) {
-        Err(Error::Refused { .. }) => Ok(None),
-        reply => reply.map(Some),
-    }
+fn info(pool: &Pool, job: &str, section: &str) -> Result<Option<InfoDict>> {
+    pool.ask(job, |redis| node::info(redis, &[section]))
 }
 
 /// Refuses a server that is too old, and warns of one that may drop a job's data.
 pub(super) fn check(pool: &Pool) -> Result<()> {
-    let Some(info) = info(pool, "default")? else { return Ok(()) };
+    let Some(info) = info(pool, NO_JOB, "default")? else { return Ok(()) };
     let version: String = info.get("redis_version").unwrap_or_default();
     let major = version.split('.').next().and_then(|major| major.parse::<u32>().ok());
     if major.is_some_and(|major| major < OLDEST_MAJOR_VERSION) {
@@ -34,22 +31,10 @@ pub(super) fn check(pool: &Pool) -> Result<()> {
     Ok(())
 }
 
-/// The bytes left below `maxmemory`, if there is such a limit.
-pub(super) fn free_memory(pool: &Pool) -> Result<Option<usize>> {
-    Ok(info(pool, "memory")?.and_then(|info| {
+/// The bytes left below the `maxmemory` of the job's server, if there is such a limit.
+pub(super) fn free_memory(pool: &Pool, job: &str) -> Result<Option<usize>> {
+    Ok(info(pool, job, "memory")?.and_then(|info| {
         let limit = info.get::<usize>("maxmemory").filter(|&limit| limit > 0)?;
         Some(limit.saturating_sub(info.get("used_memory")?))
     }))
-}
-
-/// Behind a slow disk, Redis holds writes that it has confirmed in memory for up to two seconds.
-pub(super) fn await_append_only_file(pool: &Pool) -> Result<()> {
-    for _ in 0..25 {
-        let unwritten = info(pool, "persistence")?.and_then(|info| info.get("aof_buffer_length"));
-        if unwritten.unwrap_or(0_usize) == 0 {
-            break;
-        }
-        std::thread::sleep(Duration::from_millis(100));
-    }
-    Ok(())
 }

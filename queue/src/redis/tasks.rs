@@ -1,28 +1,23 @@
 //! The [`Broker`] interface on Redis.
 
-use super::{
-    Folder, NO_ARGUMENTS, RedisBroker, from_json, invocation, key_prefix, scripts, server,
-};
-use crate::blobs::BlobRef;
-use crate::{Broker, Claim, Cursor, Finished, Job, Offer, Result, State, Worker};
-use redis::Value;
+use super::storage::{Folder, run_folder};
+use super::{RedisBroker, any_run, from_json, invocation, key_prefix, scripts};
+use crate::blobs::{BlobRef, Fill};
+use crate::{Broker, Claim, Cursor, Finished, Job, Offer, Preview, Result, State, Worker};
 use serde_json::json;
+use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-const WAIT: Duration = Duration::from_secs(1);
-/// Below `maxmemory`, each batch under way is given this many times its size for its outputs.
-const OUTPUT_ROOM: usize = 4;
-/// What a window holds for a few workers: this much, within these numbers of batches.
-const WINDOW_BYTES: usize = 128 << 20;
-const WINDOW_BATCHES: (usize, usize) = (4, 64);
 const LONGEST_CAUSE: usize = 1000;
+/// After this much computing, outputs are stored, so that a lost worker costs little more.
+const LONGEST_UNSTORED_WORK: Duration = Duration::from_secs(60);
 
 /// As `claim.lua` returns it.
-type ClaimReply = (String, usize, usize, usize, Vec<usize>, Vec<String>, Vec<String>);
-type EventsReply = Option<Vec<(String, Vec<(String, Value)>)>>;
+type ClaimReply =
+    (String, Option<String>, usize, Vec<usize>, usize, Vec<usize>, Vec<String>, Vec<String>);
 
 fn consumer(worker: &Worker) -> String {
     format!("{}/{}", worker.name, worker.lease.as_millis())
@@ -33,75 +28,53 @@ fn lease(claim: &Claim) -> (String, usize, String) {
     (consumer(&claim.worker), claim.stage - claim.carried.len(), json!(claim.entries).to_string())
 }
 
-fn parse_blobs(texts: &[String]) -> Result<Vec<BlobRef>> {
-    texts.iter().map(|text| BlobRef::parse(text)).collect()
-}
-
-impl RedisBroker {
-    /// A window for [`Broker::wanted`] that keeps the job's workers busy. It grows with their
-    /// number, and never with the job's size.
-    pub fn suitable_window(&self, job: &Job) -> Result<usize> {
-        let (fewest, most) = WINDOW_BATCHES;
-        let by_size = WINDOW_BYTES.checked_div(self.batch_bytes.load(Ordering::Relaxed));
-        let claimed: usize = self.on_job(&scripts::CLAIMED, job, NO_ARGUMENTS)?;
-        Ok(by_size.unwrap_or(fewest).clamp(fewest, most).max(claimed + claimed / 2 + fewest))
-    }
-
-    fn missing_batches(&self, job: &Job, most: usize) -> Result<(usize, Vec<usize>)> {
-        let reply: (usize, Vec<usize>) = self.on_job(&scripts::WANTED, job, most)?;
-        if !reply.1.is_empty() {
-            return Ok(reply);
-        }
-        // The submitter is about to leave, and nobody else could replace a batch that got lost.
-        server::await_append_only_file(&self.pool)?;
-        self.on_job(&scripts::WANTED, job, most)
-    }
-
-    /// The batches that may be under way without starving their own outputs of memory.
-    fn affordable_batches(&self) -> Result<usize> {
-        let batch_bytes = self.batch_bytes.load(Ordering::Relaxed);
-        Ok(match server::free_memory(&self.pool)? {
-            None => usize::MAX,
-            Some(_) if batch_bytes == 0 => 1,
-            Some(free) => (free / (batch_bytes * OUTPUT_ROOM)).max(1),
-        })
-    }
+fn writer(bytes: &[u8]) -> impl Fn(&mut dyn Write) -> io::Result<()> + Sync {
+    move |to| to.write_all(bytes)
 }
 
 impl Broker for RedisBroker {
     type Payload = Vec<u8>;
 
     fn wanted(&self, job: &Job, window: usize) -> Result<Option<Vec<usize>>> {
-        let (under_way, mut missing) = self.missing_batches(job, window.max(1))?;
-        if missing.is_empty() {
-            return Ok(None);
-        }
-        let window = if under_way < window { window.min(self.affordable_batches()?) } else { 0 };
-        missing.truncate(window.saturating_sub(under_way));
-        Ok(Some(missing))
+        self.batches_to_submit(job, window)
     }
 
     fn submit(&self, job: &Job, batch: usize, payload: Vec<u8>) -> Result<()> {
-        self.batch_bytes.store(payload.len(), Ordering::Relaxed);
-        let record = |blob| invocation(&scripts::SUBMIT, job, (batch, blob));
-        self.store_and_record(
-            format!("{}/batch{batch}", Folder::Work.of(job)),
-            &[&payload],
-            record,
-        )?;
-        Ok(())
+        self.submit_all(job, vec![(batch, payload)])
+    }
+
+    fn submit_all(&self, job: &Job, batches: Vec<(usize, Vec<u8>)>) -> Result<()> {
+        let Some((_, first)) = batches.first() else { return Ok(()) };
+        self.batch_bytes.store(first.len(), Ordering::Relaxed);
+        let (numbers, writers): (Vec<_>, Vec<_>) =
+            batches.iter().map(|(batch, payload)| (*batch, writer(payload))).unzip();
+        let name = |batch| format!("{}/batch{batch}", Folder::Work.of(job));
+        let contents: Vec<_> =
+            numbers.iter().zip(&writers).map(|(n, w)| (name(n), w as Fill)).collect();
+        let record = |blobs| invocation(&scripts::SUBMIT, job, (json!(numbers).to_string(), blobs));
+        self.store_and_record(job, &contents, record).map(drop)
     }
 
     fn result(&self, job: &Job, batch: usize) -> Result<Option<Finished<Vec<u8>>>> {
-        let reply: Option<(String, String)> = self.on_job(&scripts::RESULT, job, batch)?;
-        let Some((blob, spans)) = reply else { return Ok(None) };
-        let result = BlobRef::parse(&blob)?.load(&*self.blobs)?;
-        Ok(Some(Finished { result, spans: from_json(&spans)? }))
+        Ok(self.results(job, batch..batch + 1)?.pop())
+    }
+
+    fn results(&self, job: &Job, batches: Range<usize>) -> Result<Vec<Finished<Vec<u8>>>> {
+        let (blobs, spans): (Vec<String>, Vec<String>) =
+            self.on_job(&scripts::RESULTS, job, (batches.start, batches.end))?;
+        if blobs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let results = self.load_all(job, &BlobRef::parse_all(&blobs)?)?.into_iter().zip(spans);
+        results.map(|(result, spans)| Ok(Finished { result, spans: from_json(&spans)? })).collect()
+    }
+
+    fn batches_per_call(&self) -> usize {
+        self.group_size()
     }
 
     fn cancel(&self, job: &str) -> Result<()> {
-        self.on_name::<()>(&scripts::PURGE, job, State::Cancelled.name())?;
-        self.blobs.delete_folder(job)
+        self.stop_and_free(job)
     }
 
     fn running_jobs(&self) -> Result<Vec<String>> {
@@ -109,29 +82,41 @@ impl Broker for RedisBroker {
         Ok(states.filter(|(_, state)| state == State::Running.name()).map(|job| job.0).collect())
     }
 
+    fn preview(&self, job: &str, worker: &Worker) -> Result<Preview> {
+        let (answer, run, store, has_tasks): (String, String, Option<String>, bool) =
+            self.on_job(&scripts::PREVIEW, &any_run(job)?, consumer(worker))?;
+        let job = Job { name: job.into(), run, store };
+        Ok(match answer.as_str() {
+            "open" => Preview::Open { job, has_tasks },
+            "done" if self.is_done_for_good(&job)? => Preview::Done,
+            _ => Preview::NotReady,
+        })
+    }
+
     fn claim(&self, job: &str, worker: &Worker, busy: bool) -> Result<Offer> {
+        let named = any_run(job)?;
         let (answer, mut claims): (String, Vec<ClaimReply>) =
-            self.on_name(&scripts::CLAIM, job, (consumer(worker), busy))?;
-        let Some((run, stage, stages, batch, kernels, entries, inputs)) = claims.pop() else {
-            return Ok(if answer == "done" { Offer::Done } else { Offer::Nothing });
+            self.on_job(&scripts::CLAIM, &named, (consumer(worker), busy))?;
+        let Some((run, store, stage, stage_tasks, batch, kernels, entries, inputs)) = claims.pop()
+        else {
+            let is_done = answer == "done" && self.is_done_for_good(&named)?;
+            return Ok(if is_done { Offer::Done } else { Offer::Nothing });
         };
-        let job = Job { name: job.into(), run };
-        let (worker, inputs) = (worker.clone(), parse_blobs(&inputs)?);
         Ok(Offer::Tasks(Claim {
-            job,
+            job: Job { name: named.name, run, store },
             stage,
             batch,
             kernels,
-            worker,
-            stages,
+            worker: worker.clone(),
+            stage_tasks,
             carried: Vec::new(),
             entries,
-            inputs,
+            inputs: BlobRef::parse_all(&inputs)?,
         }))
     }
 
     fn inputs(&self, claim: &Claim) -> Result<Vec<Arc<Vec<u8>>>> {
-        claim.inputs.iter().map(|blob| blob.load(&*self.blobs).map(Arc::new)).collect()
+        Ok(self.load_all(&claim.job, &claim.inputs)?.into_iter().map(Arc::new).collect())
     }
 
     fn renew(&self, claim: &Claim) -> Result<bool> {
@@ -139,17 +124,31 @@ impl Broker for RedisBroker {
     }
 
     fn carry_on(&self, claim: &mut Claim, computed: Range<Instant>) -> Result<bool> {
-        if claim.is_last_stage() {
+        let is_whole_stage = claim.kernels.len() == claim.stage_tasks[claim.stage];
+        if claim.is_last_stage()
+            || !is_whole_stage
+            || claim.unstored_work(&computed) >= LONGEST_UNSTORED_WORK
+        {
             return Ok(false);
         }
         let arguments = (lease(claim), claim.batch, claim.stage + 1);
-        let tasks: usize = self.on_job(&scripts::CARRY_ON, &claim.job, arguments)?;
-        if tasks > 0 {
-            claim.stage += 1;
-            claim.kernels = (0..tasks).collect();
-            claim.carried.push(computed);
+        let may: bool = self.on_job(&scripts::CARRY_ON, &claim.job, arguments)?;
+        if may {
+            claim.advance(computed);
         }
-        Ok(tasks > 0)
+        Ok(may)
+    }
+
+    fn carry_on_unasked(&self, claim: &mut Claim, computed: Range<Instant>) -> bool {
+        /// Until then, `status` shows the stage that was leased, and a lost lease goes unnoticed.
+        const LONGEST_SILENCE: Duration = Duration::from_secs(3);
+        let may = claim.stage_tasks.get(claim.stage..claim.stage + 2)
+            == Some(&[claim.kernels.len(), 1])
+            && claim.unstored_work(&computed) < LONGEST_SILENCE;
+        if may {
+            claim.advance(computed);
+        }
+        may
     }
 
     fn complete(
@@ -159,24 +158,27 @@ impl Broker for RedisBroker {
         computed: Range<Instant>,
     ) -> Result<bool> {
         claim.check_outputs(outputs.len())?;
-        let folder = if claim.is_last_stage() { Folder::Results } else { Folder::Work };
-        let key = format!("{}/batch{}-stage{}", folder.of(&claim.job), claim.batch, claim.stage);
-        let payloads: Vec<_> = outputs.iter().map(Vec::as_slice).collect();
-        let (taken, job_is_done, spare) = self.store_and_record(key, &payloads, |blobs| {
+        let (job, folder) =
+            (&claim.job, if claim.is_last_stage() { Folder::Results } else { Folder::Work });
+        let name = format!("{}/batch{}-stage{}", folder.of(job), claim.batch, claim.stage);
+        let writers: Vec<_> = outputs.iter().map(|output| writer(output)).collect();
+        let contents: Vec<_> =
+            writers.iter().map(|writer| (name.clone(), writer as Fill)).collect();
+        let recorded = self.store_and_record(job, &contents, |blobs| {
             let (kernels, blobs) = (json!(claim.kernels).to_string(), json!(blobs).to_string());
             // Ages mean the same on any machine, whatever its clock says.
             let ago = |at: Instant| at.elapsed().as_micros() as u64;
             let stages = claim.carried.iter().chain([&computed]);
             let ages: Vec<_> = stages.map(|stage| [ago(stage.start), ago(stage.end)]).collect();
             let arguments = (lease(claim), claim.batch, kernels, blobs, json!(ages).to_string());
-            invocation(&scripts::COMPLETE, &claim.job, arguments)
+            invocation(&scripts::COMPLETE, job, arguments)
         })?;
-        let spare = parse_blobs(&spare)?;
-        self.blobs.delete(&spare.iter().map(|blob| blob.key.as_str()).collect::<Vec<_>>())?;
-        if job_is_done {
-            self.blobs.delete_folder(&Folder::Work.of(&claim.job))?;
+        if recorded.finished_the_job {
+            self.sweep_or_log(job, &run_folder(job));
+        } else if recorded.should_sweep {
+            self.sweep_or_log(job, &Folder::Work.of(job));
         }
-        Ok(taken)
+        Ok(recorded.is_taken)
     }
 
     fn fail(&self, claim: &Claim, cause: &str) -> Result<()> {
@@ -193,26 +195,16 @@ impl Broker for RedisBroker {
     fn leave(&self, job: &str, worker: &Worker) -> Result<()> {
         ["workers", "idle"].into_iter().try_for_each(|set| {
             let key = key_prefix(job) + set;
-            self.pool.call(|redis| redis::cmd("ZREM").arg(&key).arg(consumer(worker)).exec(redis))
+            self.pool
+                .call(job, |redis| redis::cmd("ZREM").arg(&key).arg(consumer(worker)).exec(redis))
         })
     }
 
     fn wait(&self, jobs: &[&str], cursor: &mut Cursor) -> Result<()> {
-        if jobs.is_empty() {
-            std::thread::sleep(WAIT);
-            return Ok(());
-        }
-        let streams: Vec<_> = jobs.iter().map(|job| key_prefix(job) + "events").collect();
-        cursor.last_events.retain(|stream, _| streams.contains(stream));
-        let mut read = redis::cmd("XREAD");
-        read.arg("BLOCK").arg(WAIT.as_millis() as u64).arg("STREAMS").arg(&streams);
-        for stream in &streams {
-            read.arg(cursor.last_events.get(stream).map_or("0", String::as_str));
-        }
-        let reply: EventsReply = self.pool.call(|redis| read.query(redis))?;
-        for (stream, mut events) in reply.unwrap_or_default() {
-            cursor.last_events.extend(events.pop().map(|(id, _)| (stream, id)));
-        }
-        Ok(())
+        self.await_events(jobs, cursor)
+    }
+
+    fn wait_for_tasks(&self, jobs: &[&str], busy: bool, _: &mut Cursor) -> Result<()> {
+        self.await_wake_up(jobs, busy)
     }
 }

@@ -21,6 +21,13 @@ macro_rules! on_both_brokers {
                 let broker = connect(&server);
                 $test(&broker, &broker.open(NAME, &spec(&$tasks, $batches), &[]).unwrap());
             }
+
+            #[test]
+            fn store() {
+                let (server, store) = (RedisServer::start(&[]), Store::new());
+                let broker = store.connect(&server.url());
+                $test(&broker, &broker.open(NAME, &spec(&$tasks, $batches), &[]).unwrap());
+            }
         }
     )*};
 }
@@ -134,7 +141,7 @@ fn a_submitter_and_workers_meet_through_waits(broker: &impl Bytes, job: &Job) {
         loop {
             match broker.claim(NAME, &worker(name), false).unwrap() {
                 Offer::Tasks(claim) => evaluate(broker, &claim),
-                Offer::Nothing => broker.wait(&[NAME], &mut cursor).unwrap(),
+                Offer::Nothing => broker.wait_for_tasks(&[NAME], false, &mut cursor).unwrap(),
                 Offer::Done => break,
             }
         }

@@ -32,6 +32,7 @@ pub fn fixture(name: &str) -> PathBuf {
 /// Holds `tiny.onnx`, random images in `x.npy`, and the plain model's predictions in `y.txt`.
 pub struct Site {
     folder: TempDir,
+    home: TempDir,
     pub model: Model,
     pub batch_size: usize,
     pub pixels: Vec<f32>,
@@ -45,8 +46,8 @@ impl Site {
         let batch_size = Plan::new(&model, Schedule::Fast, None).unwrap().batch_size();
         let mut random = ChaCha8Rng::seed_from_u64(batches as u64);
         let pixels = (0..(batches * batch_size - 3) * PIXELS).map(|_| random.random()).collect();
-        let site =
-            Self { folder: TempDir::new().unwrap(), model, batch_size, pixels, variables: vec![] };
+        let [folder, home] = [(); 2].map(|()| TempDir::new().unwrap());
+        let site = Self { folder, home, model, batch_size, pixels, variables: vec![] };
         fs::copy(fixture("tiny.onnx"), site.path("tiny.onnx")).unwrap();
         site.write_images("x.npy", &site.pixels);
         let labels = site.plain_scores().map(|scores| format!("{}\n", best(&scores)));
@@ -100,6 +101,7 @@ impl Site {
         assert!(program.exists(), "{program:?} is not built: run `cargo test --workspace`");
         let mut command = Command::new(program);
         command.args(words).current_dir(&self.folder).env_clear().env("VOLLEY_THREADS", "2");
+        command.env("HOME", self.home.path());
         command.envs(self.variables.clone());
         command
     }

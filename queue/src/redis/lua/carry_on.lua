@@ -1,5 +1,5 @@
 -- Lets the holder of a whole stage go on to the next with its outputs unstored, under the same
--- lease. Returns the next stage's number of tasks, or 0 if the outputs are to be stored.
+-- lease. Returns 0 if they are to be stored.
 local consumer, leased, entries = ARGV[2], tonumber(ARGV[3]), cjson.decode(ARGV[4])
 local batch, next_stage = ARGV[5], tonumber(ARGV[6])
 
@@ -7,4 +7,4 @@ if not owns(consumer, leased, entries) or #entries < stage_tasks(leased) then re
 local tasks = stage_tasks(next_stage)
 if tasks > 1 and redis.call('ZCOUNT', key('idle'), digits(now_us), '+inf') > 0 then return 0 end
 redis.call('HSET', key('ahead'), batch, leased .. ' ' .. next_stage)
-return tasks
+return 1

@@ -1,25 +1,8 @@
 -- Leases sibling tasks to a worker. Returns 'done', 'nothing' or the claim, as a list of one.
 local consumer, is_busy = ARGV[2], ARGV[3] == '1'
 
-local REAP_INTERVAL_US = 250000
 -- An idle worker asks again every second.
 local IDLE_US = 2000000
-
-local function requeue_expired()
-  for stage = 0, #spec.stages - 1 do
-    local summary = redis.call('XPENDING', tasks_key(stage), GROUP)
-    for _, holder in ipairs(summary[4] or {}) do
-      local worker, lease_ms = split_consumer(holder[1])
-      local expired = redis.call(
-        'XPENDING', tasks_key(stage), GROUP, 'IDLE', lease_ms, '-', '+', holder[2], holder[1])
-      for _, task in ipairs(expired) do
-        requeue(stage, task[1], 'worker ' .. worker .. ' died or fell silent')
-      end
-    end
-  end
-  redis.call('ZREMRANGEBYSCORE', key('workers'), '-inf', digits(now_us))
-  set('reaped', digits(now_us))
-end
 
 local function read_tasks(stage, count)
   return redis.call(
@@ -46,7 +29,9 @@ local function take_siblings(stage, most)
       return refusal()
     end
   end
-  return { 'tasks', { { job.run, stage, #spec.stages, batch, kernels, entries, inputs } } }
+  local tasks = {}
+  for i, each in ipairs(spec.stages) do tasks[i] = each.tasks end
+  return { 'tasks', { { job.run, job.store or false, stage, tasks, batch, kernels, entries, inputs } } }
 end
 
 -- A job that finished stays finished for its workers, even once its storage is freed.
@@ -54,7 +39,7 @@ if not absence() and job.finished then return { 'done', {} } end
 local refused = refusal()
 if refused then return refused end
 
-if math.abs(now_us - (job.reaped or 0)) >= REAP_INTERVAL_US then requeue_expired() end
+requeue_expired(consumer)
 if job.state == 'failed' then return refusal() end
 mark_alive(consumer)
 
@@ -65,11 +50,15 @@ for stage = 0, #spec.stages - 1 do
   groups = groups + math.ceil(queued / stage_tasks(stage))
 end
 
-redis.call('ZREM', key('idle'), consumer)
-redis.call('ZREMRANGEBYSCORE', key('idle'), '-inf', digits(now_us))
-local idle_others = redis.call('ZCARD', key('idle'))
+local idle_others = redis.call('ZCOUNT', key('idle'), digits(now_us), '+inf')
+if idle_others > 0 then
+  redis.call('ZREM', key('idle'), consumer)
+  idle_others = redis.call('ZCOUNT', key('idle'), digits(now_us), '+inf')
+end
 if not latest or (is_busy and groups <= idle_others) then
   if not is_busy then redis.call('ZADD', key('idle'), digits(now_us + IDLE_US), consumer) end
+  -- Whatever these announced has been taken.
+  redis.call('DEL', key(is_busy and 'wake:busy' or 'wake:idle'))
   return { 'nothing', {} }
 end
 

@@ -1,8 +1,8 @@
--- Returns how many batches' worth of tasks the workers hold.
+-- Returns how many batches' worth of tasks the workers hold, and one for each idle worker.
 local absent = absence()
 if absent then return absent end
 
-local batches = 0
+local batches = redis.call('ZCOUNT', key('idle'), digits(now_us), '+inf')
 for stage = 0, #spec.stages - 1 do
   local _, running = count_tasks(stage)
   batches = batches + math.ceil(running / stage_tasks(stage))

@@ -1,7 +1,8 @@
 -- Creates a job, or finds the same one again. A failed one starts over with its unfinished batches.
 -- The run that the caller names, if any, is replaced.
--- Returns its run, whether it needs its assets, and whether blobs of a failed attempt are left.
-local new_run, new_spec = ARGV[2], ARGV[3]
+-- Returns its run and store, whether it needs its assets, whether blobs of a failed attempt are left,
+-- and whether it has no data yet.
+local new_run, new_spec, store = ARGV[2], ARGV[3], ARGV[4] ~= '' and ARGV[4]
 
 if job.format and not spec then return refuse('FORMAT', job.format) end
 local is_new = not job.format or job.purged or job.run == run
@@ -34,4 +35,14 @@ if is_new or is_retry then
   announce()
 end
 
-return { job.run, job.state == 'running' and not job.assets and 1 or 0, is_retry and 1 or 0 }
+local needs_assets = job.state == 'running' and not job.assets
+-- Until then its place can change, so that a mistyped store costs nothing.
+local is_empty = needs_assets and not job.note and redis.call('EXISTS', key('results'), key('under_way')) == 0
+if is_empty then
+  set('format', store and FORMAT_WITH_STORE or FORMAT)
+  job.store = store
+  if store then set('store', store) else redis.call('HDEL', KEYS[1], 'store') end
+end
+
+local function flag(is_so) return is_so and 1 or 0 end
+return { job.run, job.store or false, flag(needs_assets), flag(is_retry), flag(is_empty) }

@@ -1,4 +1,5 @@
 -- Ends a job and deletes all but its hash, which tells workers and `status` of the end for a week.
+-- Returns its run and store.
 local state = ARGV[2]
 
 local WEEK_SECONDS = 7 * 24 * 3600
@@ -14,4 +15,4 @@ set('purged', 1)
 announce()
 redis.call('EXPIRE', KEYS[1], WEEK_SECONDS)
 redis.call('EXPIRE', key('events'), WEEK_SECONDS)
-return 1
+return { job.run, job.store or false }

@@ -1,12 +1,14 @@
--- Returns a job's counts, all from one instant.
+-- Returns a job's counts, all from one instant. A caller that names a run wants it alive.
 local absent = absence()
 if absent then return absent end
-refusal()
+local refused = refusal()
+if refused and run ~= '' then return refused end
 
 local stages = {}
 for stage = 0, #spec.stages - 1 do
   local queued, running = count_tasks(stage)
-  stages[stage + 1] = { queued, running, job['done:' .. stage], job['failed:' .. stage] }
+  local done, failed, busy_us = job['done:' .. stage], job['failed:' .. stage], job['busy_us:' .. stage]
+  stages[stage + 1] = { queued, running, done, failed, busy_us or 0 }
 end
 
 -- A stream shows the stage that was leased, even once its worker has carried on.
@@ -31,4 +33,5 @@ end
 
 local under_way = redis.call('SCARD', key('under_way'))
 local workers = redis.call('ZCOUNT', key('workers'), digits(now_us), '+inf')
-return { job.spec, job.state, job.error or false, stages, pace, under_way, job.retries or 0, workers }
+local totals = { under_way, job.retries or 0, workers, job.bytes or 0 }
+return { job.spec, job.state, job.error or false, stages, pace, totals, job.store or false }

@@ -1,9 +1,12 @@
 //! Toy jobs whose results spell out which inputs each task was given.
 
 pub mod redis_server;
+mod store;
+pub mod topologies;
 
 use redis_server::RedisServer;
 use std::time::{Duration, Instant};
+pub use store::Store;
 use volley_queue::{Broker, Claim, Job, JobSpec, Offer, RedisBroker, RedisOptions, Stage, Worker};
 
 pub const NAME: &str = "job";

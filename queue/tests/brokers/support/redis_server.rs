@@ -4,6 +4,7 @@
 
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 use tempfile::TempDir;
 
@@ -19,7 +20,11 @@ pub fn wait_until(what: &str, mut happened: impl FnMut() -> bool) {
 }
 
 pub fn free_port() -> u16 {
-    TcpListener::bind((HOST, 0)).unwrap().local_addr().unwrap().port()
+    // Below the range from which outgoing connections take theirs, so that a restart finds it free.
+    static NEXT: AtomicU32 = AtomicU32::new(0);
+    let candidate = || 10_000 + (std::process::id() * 211 + NEXT.fetch_add(1, Relaxed)) % 20_000;
+    let mut candidates = std::iter::repeat_with(|| candidate() as u16);
+    candidates.find(|&port| TcpListener::bind((HOST, port)).is_ok()).unwrap()
 }
 
 pub struct RedisServer {
@@ -42,13 +47,21 @@ impl RedisServer {
         server
     }
 
+    pub fn sentinel() -> Self {
+        Self::start(&["--sentinel"])
+    }
+
     /// Starts it on the same port and folder as before.
     pub fn restart(&mut self) {
         self.kill();
         let log = self.folder.path().join("log");
         let _ = std::fs::remove_file(&log);
+        // A Sentinel needs a file to keep its state in.
+        let is_sentinel = self.options.iter().any(|option| option == "--sentinel");
+        std::fs::write(self.folder.path().join("sentinel.conf"), "").unwrap();
         let process = Command::new("redis-server")
-            .args(["--bind", HOST, "--port", &self.port.to_string(), "--save", ""])
+            .args(if is_sentinel { &["sentinel.conf"][..] } else { &["--save", ""] })
+            .args(["--bind", HOST, "--port", &self.port.to_string()])
             .args(["--logfile", "log"])
             .args(&self.options)
             .current_dir(self.folder.path())
@@ -59,7 +72,8 @@ impl RedisServer {
         wait_until("Redis is ready", || {
             let log = std::fs::read_to_string(&log).unwrap_or_default();
             assert!(process.try_wait().unwrap().is_none(), "redis-server ended:\n{log}");
-            log.contains("Ready to accept") && TcpStream::connect((HOST, self.port)).is_ok()
+            log.contains(if is_sentinel { "Sentinel ID" } else { "Ready to accept" })
+                && TcpStream::connect((HOST, self.port)).is_ok()
         });
     }
 
@@ -71,13 +85,28 @@ impl RedisServer {
         }
     }
 
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -{name} {}", self.process.as_ref().unwrap().id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
     pub fn url(&self) -> String {
         format!("redis://{HOST}:{}", self.port)
     }
 
     pub fn query<T: redis::FromRedisValue>(&self, words: &[&str]) -> T {
-        let mut connection = redis::Client::open(self.url()).unwrap().get_connection().unwrap();
-        redis::cmd(words[0]).arg(&words[1..]).query(&mut connection).unwrap()
+        self.try_query(words).unwrap()
+    }
+
+    pub fn try_query<T: redis::FromRedisValue>(&self, words: &[&str]) -> redis::RedisResult<T> {
+        let mut connection = redis::Client::open(self.url())?.get_connection()?;
+        redis::cmd(words[0]).arg(&words[1..]).query(&mut connection)
+    }
+
+    /// A field of `INFO`. It is empty if the server has no such field, or does not answer.
+    pub fn info(&self, field: &str) -> String {
+        let info = self.try_query::<redis::InfoDict>(&["INFO"]);
+        info.ok().and_then(|info| info.get(field)).unwrap_or_default()
     }
 
     pub fn run(&self, words: &[&str]) {
