@@ -10,6 +10,11 @@ use serde::{Deserialize, Serialize};
 pub const SECURE_MODULUS_BITS: [(usize, u32); 4] =
     [(1 << 13, 214), (1 << 14, 430), (1 << 15, 868), (1 << 16, 1747)];
 
+/// The one ring whose ciphertexts can be bootstrapped. That takes a ring of twice the dimension.
+pub(crate) const BOOTSTRAP_SLOTS: usize = 1 << 15;
+/// The bits by which the base primes must exceed the scale, for a bootstrap's first matrices.
+pub(crate) const BOOTSTRAP_BASE_BITS: u32 = 64;
+
 const MIN_SCALE_BITS: u32 = 28;
 const MAX_BASE_PRIMES: usize = 4;
 /// More than any secure ring holds, so that a dry run can learn how deep a circuit is.
@@ -42,6 +47,31 @@ impl Chain {
         let mut primes = primes_below(MAX_PRIME_BITS, ring_dimension, base_primes, &[])?;
         primes.extend(primes_below(scale_bits, ring_dimension, depth, &primes)?);
         Ok(Self { ring_dimension, scale_bits, base_primes, primes })
+    }
+
+    /// A chain of 32,768 slots whose ciphertexts a [`Bootstrapper`](crate::Bootstrapper) can bring
+    /// back to `depth` levels.
+    ///
+    /// The bootstrap spends the base primes, so a ciphertext may come to it at level 0. There are
+    /// two of them up to a scale of 2^34, and three above. With a scale of 2^33, 16 levels leave
+    /// room for four special primes.
+    pub fn bootstrappable(depth: usize, scale_bits: u32) -> Result<Self> {
+        let ring_dimension = BOOTSTRAP_SLOTS;
+        check_sizes(ring_dimension, depth, scale_bits, 1)?;
+        // Bits to spare cost no time, and make the bootstrap more precise.
+        let (more, bits) = match scale_bits + BOOTSTRAP_BASE_BITS - MAX_PRIME_BITS {
+            ..=MAX_PRIME_BITS => (1, MAX_PRIME_BITS),
+            needed => (2, needed / 2 + 5),
+        };
+        let mut primes = primes_below(MAX_PRIME_BITS, ring_dimension, 1, &[])?;
+        primes.extend(primes_below(bits, ring_dimension, more, &primes)?);
+        primes.extend(primes_below(scale_bits, ring_dimension, depth, &primes)?);
+        Ok(Self { ring_dimension, scale_bits, base_primes: 1 + more, primes })
+    }
+
+    /// Every prime but the first is a level.
+    pub(crate) fn of_primes(ring_dimension: usize, scale_bits: u32, primes: &[u64]) -> Self {
+        Self { ring_dimension, scale_bits, base_primes: 1, primes: primes.to_vec() }
     }
 
     /// The number of real values in a ciphertext, which is the ring's dimension.

@@ -39,6 +39,7 @@ mod usage;
 
 pub use backend::{Backend, Leveled, Pairs};
 pub use chain::{Chain, SECURE_MODULUS_BITS};
+pub use circuits::bootstrap::{BootstrapKey, BootstrapParameters, Bootstrapper};
 pub use ckks::{Ciphertext, Context, EvaluationKey, Evaluator, PublicKey, SecretKey};
 pub use error::{Error, Result};
 pub use parameters::Parameters;

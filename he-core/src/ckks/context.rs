@@ -2,7 +2,7 @@
 
 use super::encoder::Encoder;
 use crate::parameters::Switch;
-use crate::ring::Ring;
+use crate::ring::{Form, Ring};
 use crate::{Chain, Error, Parameters, Result, Simd};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
@@ -15,6 +15,7 @@ struct Tables {
     parameters: Parameters,
     ring: Ring,
     encoder: Encoder,
+    simd: Simd,
     tag: Tag,
 }
 
@@ -30,18 +31,27 @@ impl Context {
 
     /// The same with a given instruction set. Stored keys and ciphertexts do not depend on it.
     pub fn with_simd(parameters: Parameters, simd: Simd) -> Result<Self> {
+        Self::of_form(Form::Invariant, parameters, simd)
+    }
+
+    /// In the standard ring only sums, products and public numbers mean anything.
+    pub(crate) fn of_form(form: Form, parameters: Parameters, simd: Simd) -> Result<Self> {
         parameters.validate()?;
         let (dimension, primes) = (parameters.chain().slots(), parameters.all_primes());
-        let ring = Ring::new(dimension, &primes, simd)?;
+        let ring = Ring::of_form(form, dimension, &primes, simd)?;
         let mut hasher = DefaultHasher::new();
-        (dimension, parameters.chain().depth(), primes, simd).hash(&mut hasher);
+        (form, dimension, parameters.chain().depth(), primes, simd).hash(&mut hasher);
         let (encoder, tag) = (Encoder::new(dimension), Tag(hasher.finish()));
-        Ok(Self(Arc::new(Tables { parameters, ring, encoder, tag })))
+        Ok(Self(Arc::new(Tables { parameters, ring, encoder, simd, tag })))
     }
 
     /// What it was made from.
     pub fn parameters(&self) -> &Parameters {
         &self.0.parameters
+    }
+
+    pub(crate) fn simd(&self) -> Simd {
+        self.0.simd
     }
 
     pub(super) fn chain(&self) -> &Chain {
@@ -93,6 +103,10 @@ pub(super) struct Basis {
 }
 
 impl Basis {
+    pub fn new(limbs: usize, special: usize, first_special: usize) -> Self {
+        Self { limbs, special, first_special }
+    }
+
     pub fn without_special(limbs: usize) -> Self {
         Self { limbs, special: 0, first_special: limbs }
     }

@@ -12,7 +12,7 @@ use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 use zeroize::Zeroizing;
 
-pub(super) struct Encoder {
+pub(crate) struct Encoder {
     fft: Arc<dyn Fft<f64>>,
     /// The `m` of each slot.
     points: Vec<u32>,
@@ -34,7 +34,7 @@ impl Encoder {
         Self { fft, points: points.take(dimension).collect(), twist: twist.collect() }
     }
 
-    pub fn encode(&self, values: &[f64], scale: f64) -> Coefficients {
+    pub(super) fn encode(&self, values: &[f64], scale: f64) -> Coefficients {
         let factor = scale / self.points.len() as f64;
         let whole = self.transformed(
             |entries| {
@@ -51,6 +51,23 @@ impl Encoder {
             },
         );
         Coefficients::new(whole)
+    }
+
+    /// Complex slots as the coefficients of the standard ring of twice the dimension.
+    pub fn encode_complex(&self, values: &[Complex64], scale: f64) -> Vec<f64> {
+        let factor = scale / self.points.len() as f64;
+        self.transformed(
+            |entries| {
+                for (&point, value) in self.points.iter().zip(values) {
+                    entries[point as usize] = value * factor;
+                }
+            },
+            |entries| {
+                let twisted =
+                    || entries.iter().zip(&self.twist).map(|(entry, twist)| entry * twist);
+                twisted().map(|c| c.re).chain(twisted().map(|c| c.im)).map(nearest).collect()
+            },
+        )
     }
 
     pub fn decode(&self, coefficients: &[f64], scale: f64) -> Vec<f64> {

@@ -32,6 +32,10 @@ impl Evaluator {
         Ok(Self::with_listed_keys(context, keys))
     }
 
+    pub(crate) fn keys(&self) -> &[EvaluationKey] {
+        &self.keys
+    }
+
     pub(super) fn with_listed_keys(context: &Context, keys: Vec<EvaluationKey>) -> Self {
         Self { context: context.clone(), keys, index: context.parameters().key_index() }
     }

@@ -10,11 +10,13 @@ mod public_key;
 mod sampling;
 mod secret_key;
 mod spin;
+pub(crate) mod standard;
 #[cfg(test)]
 mod tests;
 
 pub use ciphertext::Ciphertext;
 pub use context::Context;
+pub(crate) use encoder::Encoder;
 pub use evaluation_key::EvaluationKey;
 pub use evaluator::Evaluator;
 pub use public_key::PublicKey;

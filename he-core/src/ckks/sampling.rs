@@ -40,6 +40,19 @@ impl Sampler {
         Zeroizing::new((0..count).map(|_| f64::from(next())).collect())
     }
 
+    /// Uniform among those with exactly `weight` values of -1 or 1. Each place is taken with the
+    /// chance that is left for it, so no address and no branch depends on the result.
+    pub fn sparse(&mut self, count: usize, weight: usize) -> Small {
+        let mut wanted = weight as u64;
+        let each = (1..=count as u128).rev().map(|left| {
+            let draw = ((u128::from(self.0.next_u64()) * left) >> 64) as u64;
+            let taken = draw.wrapping_sub(wanted) >> 63;
+            wanted -= taken;
+            f64::from(taken as i32 * (1 - 2 * (self.0.next_u32() & 1) as i32))
+        });
+        Zeroizing::new(each.collect())
+    }
+
     /// The discrete Gaussian. The whole table is read each time, so timing shows nothing.
     pub fn noise(&mut self, count: usize) -> Small {
         let tails = *TAILS;

@@ -31,6 +31,10 @@ impl SecretKey {
         Self { context: context.clone(), coefficients, limbs }
     }
 
+    pub(crate) fn context(&self) -> &Context {
+        &self.context
+    }
+
     /// A new key with which anyone can encrypt.
     pub fn public_key(&self) -> PublicKey {
         let basis = Basis::without_special(self.context.chain().primes().len());

@@ -104,6 +104,10 @@ impl Plain {
         Ok(self.disturbed(slots, standing, noise))
     }
 
+    pub(crate) fn is_noisy(&self) -> bool {
+        self.mode == Mode::Noisy
+    }
+
     fn tally(&self) -> MutexGuard<'_, Usage> {
         self.usage.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -10,6 +10,7 @@ mod limb;
 pub(crate) mod modulus;
 mod packing;
 mod spun;
+pub(crate) mod standard;
 #[cfg(test)]
 mod tests;
 
