@@ -169,7 +169,12 @@ impl Spinning for Evaluator {
                 carried.next().flatten().map_or(Vec::new(), |sum| sum.limbs).into_iter();
             by_prime.iter_mut().for_each(|totals| totals.push(limbs.next().unwrap_or_default()));
         }
-        let products = SpunProducts::new(ring, sums, if packs.are_public() { 1 } else { 2 });
+        let products = SpunProducts::new(
+            ring,
+            sums,
+            [inputs.len(), factors.0.len()],
+            if packs.are_public() { 1 } else { 2 },
+        );
         by_prime.par_iter_mut().enumerate().for_each(|(index, totals)| {
             let inputs: Vec<_> = inputs.iter().flat_map(|input| input.0.at(index)).collect();
             products.add_to(totals, &ring.primes[index], &inputs, &packs.at(index));

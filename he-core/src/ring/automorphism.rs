@@ -26,6 +26,11 @@ impl Automorphism {
         Self { sources: sources.collect() }
     }
 
+    /// Where the evaluation comes from that ends up at `position`.
+    pub fn source(&self, position: u16) -> u16 {
+        self.sources[usize::from(position)]
+    }
+
     pub fn apply(&self, evaluations: &[u64]) -> Limb {
         let mut moved = Limb::stale(self.sources.len());
         let mask = self.sources.len() - 1;

@@ -48,6 +48,7 @@ pub(crate) struct Ring {
     pub dimension: usize,
     pub primes: Vec<Prime>,
     automorphisms: Mutex<HashMap<isize, Arc<Automorphism>>>,
+    columns: Mutex<HashMap<usize, Arc<[u16]>>>,
 }
 
 /// The ring modulo one prime.
@@ -56,6 +57,9 @@ pub(crate) struct Prime {
     dimension: usize,
     kernels: Box<dyn Kernels>,
 }
+
+/// Its outputs, its factors, and whether the outputs' own words are added too.
+type SumOfProducts<'a> = (&'a mut [Limb], Vec<&'a [u64]>, bool);
 
 impl Ring {
     pub fn new(dimension: usize, primes: &[u64], simd: Simd) -> Result<Self> {
@@ -75,6 +79,7 @@ impl Ring {
             dimension,
             primes: primes.collect::<Result<_>>()?,
             automorphisms: Mutex::default(),
+            columns: Mutex::default(),
         })
     }
 
@@ -83,6 +88,19 @@ impl Ring {
         let mut known = self.automorphisms.lock().unwrap_or_else(PoisonError::into_inner);
         let entry = known.entry(steps.rem_euclid(self.dimension as isize));
         entry.or_insert_with(|| Arc::new(Automorphism::new(self, steps))).clone()
+    }
+
+    /// With the slots in so many `rows`: for each column, where each of its rows lies in a limb.
+    fn columns(&self, rows: usize) -> Arc<[u16]> {
+        let mut known = self.columns.lock().unwrap_or_else(PoisonError::into_inner);
+        let entry = known.entry(rows).or_insert_with(|| {
+            let next = self.automorphism((self.dimension / rows) as isize);
+            let first = |index| self.primes[0].kernels.position(index) as u16;
+            let column =
+                |index| std::iter::successors(Some(first(index)), |&at| Some(next.source(at)));
+            (0..self.dimension).step_by(rows).flat_map(|index| column(index).take(rows)).collect()
+        });
+        entry.clone()
     }
 }
 
@@ -150,28 +168,44 @@ impl Prime {
         product
     }
 
-    /// Several sums of products, a stretch at a time, so that shared factors stay in the cache.
+    /// For each list of factors, the sum of its products.
     pub fn sums_of_products<const OUTPUTS: usize>(
         &self,
         sums: &[Vec<&[u64]>],
     ) -> Vec<[Limb; OUTPUTS]> {
-        const STRETCH: usize = 1024;
         let mut results: Vec<[Limb; OUTPUTS]> =
             sums.iter().map(|_| std::array::from_fn(|_| self.stale())).collect();
+        let each = results.iter_mut().zip(sums);
+        self.add_sums_of_products(
+            each.map(|(parts, sum)| (&mut parts[..], sum.clone(), false)).collect(),
+        );
+        results
+    }
+
+    /// They go a stretch at a time, so that shared factors stay in the cache.
+    fn add_sums_of_products(&self, mut sums: Vec<SumOfProducts<'_>>) {
+        const STRETCH: usize = 1024;
         let length = STRETCH.min(self.dimension);
         let mut stretches: Vec<Vec<&mut [u64]>> =
             (0..self.dimension / length).map(|_| Vec::new()).collect();
-        for limb in results.iter_mut().flatten() {
-            stretches
-                .iter_mut()
-                .zip(limb.chunks_mut(length))
-                .for_each(|(all, part)| all.push(part));
+        let mut terms = Vec::new();
+        for (outputs, products, accumulate) in &mut sums {
+            terms.push((
+                outputs.len(),
+                Terms { products, accumulate: *accumulate, ..Terms::default() },
+            ));
+            for limb in outputs.iter_mut() {
+                let parts = stretches.iter_mut().zip(limb.chunks_mut(length));
+                parts.for_each(|(all, part)| all.push(part));
+            }
         }
         stretches.par_iter_mut().enumerate().with_min_len(4).for_each(|(index, parts)| {
-            for (outputs, products) in parts.chunks_mut(OUTPUTS).zip(sums) {
-                self.kernels.sum(outputs, &Terms { products, ..Terms::default() }, index * length);
+            let mut rest = &mut parts[..];
+            for (count, terms) in &terms {
+                let outputs;
+                (outputs, rest) = rest.split_at_mut(*count);
+                self.kernels.sum(outputs, terms, index * length);
             }
         });
-        results
     }
 }

@@ -2,7 +2,8 @@
 
 use super::kernels::{Form, Simd};
 use super::modulus::primes_below;
-use super::{Automorphism, Limb, Prime, Ring, SLOT_GENERATOR, Terms};
+use super::{Automorphism, Limb, Prime, Ring, SLOT_GENERATOR, SpunProducts, Terms};
+use crate::SpunTerms;
 use num_bigint::BigInt;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -71,6 +72,57 @@ fn automorphisms_substitute_a_power() {
         for prime in &ring.primes {
             let moved = Automorphism::new(ring, steps as isize).apply(&polynomial(&a, prime));
             assert_eq!(prime.coefficients(&moved)[..], residues(&expected, prime));
+        }
+    });
+}
+
+/// Tiles of every shape, chunks of every size, and sums longer than any that needs no reduction.
+#[test]
+fn spun_sums_match_products_with_rotated_packs() {
+    for_each_case(|ring, rng| {
+        let (operands, row) =
+            (rng.random_range(1..150), [1, 2, 4, 16, 128][rng.random_range(0..5)]);
+        let (group, pack_parts) = (rng.random_range(1..=operands), rng.random_range(1..=2));
+        let sums = (0..rng.random_range(1..12)).map(|_| {
+            let terms = (0..rng.random_range(1..600)).map(|_| {
+                let input = rng.random_range(0..operands);
+                (input, (input / group * group + rng.random_range(0..group)).min(operands - 1))
+            });
+            let terms = terms.collect();
+            SpunTerms { spin: row * rng.random_range(-3..4i32).pow(3) as isize, terms }
+        });
+        let sums: Vec<_> = sums.collect();
+        let (sums, operands): (Vec<_>, _) = (sums.iter().collect(), operands as usize);
+        let products = SpunProducts::new(ring, &sums, [operands; 2], pack_parts);
+        for prime in &ring.primes {
+            // The residues near a half and near the prime are the largest words.
+            let (p, spread) = (prime.modulus.0, [2, prime.modulus.0 / 2][rng.random_range(0..2)]);
+            let largest = [p / 2, p - 1][rng.random_range(0..2)];
+            let limbs = (0..(2 + pack_parts) * operands)
+                .map(|_| prime.evaluations(|| largest - rng.random_range(0..spread)));
+            let limbs: Vec<Limb> = limbs.collect();
+            let limbs: Vec<&[u64]> = limbs.iter().map(|limb| &limb[..]).collect();
+            let (inputs, packs) = limbs.split_at(2 * operands);
+            let mut totals: Vec<_> = sums.iter().map(|_| Vec::new()).collect();
+            (0..2).for_each(|_| products.add_to(&mut totals, prime, inputs, packs));
+            for (total, sum) in totals.iter().zip(&sums) {
+                let (rotation, mut factors) = (ring.automorphism(sum.spin), vec![Vec::new(); 4]);
+                let spun: Vec<_> = packs.iter().map(|pack| rotation.apply(pack)).collect();
+                let t = if sum.spin % N as isize == 0 { 1 } else { 2 };
+                for (&(input, pack), k) in
+                    sum.terms.iter().flat_map(|term| (0..2 * pack_parts).map(move |k| (term, k)))
+                {
+                    let pack = &spun[pack_parts * pack as usize + k / 2][..];
+                    factors[k % 2 + k / 2 * t]
+                        .extend([inputs[2 * input as usize + k % 2], pack].repeat(2));
+                }
+                factors.retain(|products| !products.is_empty());
+                assert_eq!(total.len(), factors.len());
+                for (part, products) in total.iter().zip(&factors) {
+                    let [expected] = prime.sum(Terms { products, ..Terms::default() });
+                    assert_eq!(prime.coefficients(part)[..], prime.coefficients(&expected)[..]);
+                }
+            }
         }
     });
 }

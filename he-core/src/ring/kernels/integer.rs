@@ -5,7 +5,7 @@
 //! Either way that is `x_j f_j + x_(N-j) g_j` with two tables: the twist.
 
 use super::sums::{self, Lanes};
-use super::{Form, Kernels, ROUNDER, Terms};
+use super::{Form, Kernels, ROUNDER, Stretch, Terms, Wiring, tiles};
 use crate::ring::modulus::Modulus;
 use crate::{Error, Result};
 use tfhe_ntt::prime64::Plan;
@@ -164,6 +164,13 @@ impl<L: IntegerLanes> Kernels for Integer<L> {
         self.lanes.enabled(
             #[inline(always)]
             || sums::sum(self.lanes, outputs, terms, offset),
+        );
+    }
+
+    fn spun_sums(&self, wiring: &Wiring, stretch: Stretch<'_>) {
+        self.lanes.enabled(
+            #[inline(always)]
+            || tiles::spun_sums(self.lanes, wiring, stretch),
         );
     }
 

@@ -16,12 +16,16 @@ mod portable;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod tiles;
+mod wiring;
 
 use super::modulus::Modulus;
 use crate::{Error, Result};
 #[cfg(target_arch = "x86_64")]
 use doubles::{Doubles, Eight, Four, Vector};
 pub(crate) use sums::Terms;
+pub(crate) use tiles::{Stretch, Total};
+pub(crate) use wiring::Wiring;
 
 /// The instruction set that the hot loops use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -92,6 +96,8 @@ pub(crate) trait Kernels: Send + Sync {
     fn inverse(&self, evaluations: &[u64], factor: u64, coefficients: &mut [u64]);
     /// Fills one, two or three outputs with the terms' sums, reading the terms from `offset` on.
     fn sum(&self, outputs: &mut [&mut [u64]], terms: &Terms<'_>, offset: usize);
+    /// Adds up the products that `wiring` lists.
+    fn spun_sums(&self, wiring: &Wiring, stretch: Stretch<'_>);
     /// Adds each word, as a fraction of the prime, to `fractions`.
     fn add_fractions(&self, words: &[u64], fractions: &mut [f64]);
     /// Rounds sums of such fractions to words that mean the same under every prime.

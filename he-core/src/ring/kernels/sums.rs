@@ -24,7 +24,7 @@ pub(super) unsafe trait Lanes: Copy {
     type Words: Copy;
     type Sum: Copy;
 
-    /// How many products and addends a sum holds before it must be reduced: at least eight.
+    /// How many products a sum holds, beside four addends, before it must be reduced: at least 16.
     fn capacity(self) -> usize;
     /// # Safety
     /// `WIDTH` words are readable at `from`.
@@ -33,6 +33,8 @@ pub(super) unsafe trait Lanes: Copy {
     /// `WIDTH` words are writable at `to`.
     unsafe fn store(self, to: *mut u64, words: Self::Words);
     fn prefetch(self, _address: *const u64) {}
+    /// Fetches into the second-level cache.
+    fn prefetch_far(self, _address: *const u64) {}
     fn splat(self, word: u64) -> Self::Words;
     fn zero(self) -> Self::Sum;
     fn add(self, sum: Self::Sum, words: Self::Words) -> Self::Sum;
@@ -44,7 +46,7 @@ pub(super) unsafe trait Lanes: Copy {
 
 /// How far ahead the factors are fetched. There are too many streams for the hardware to follow.
 const PREFETCH_WORDS: usize = 48;
-const LINE_WORDS: usize = 8;
+pub(super) const LINE_WORDS: usize = 8;
 /// The most factors that one pass reads side by side. More, and the memory system loses track.
 const STREAMS_A_PASS: usize = 16;
 /// The most addends of an output in one pass.
@@ -69,7 +71,7 @@ pub(super) fn sum<L: Lanes>(
     let mut rest = *terms;
     loop {
         let addends = rest.addends.each_mut().map(|list| take(list, ADDENDS_A_PASS));
-        let mut room = lanes.capacity() - 1 - addends.iter().map(|a| a.len()).max().unwrap_or(0);
+        let mut room = lanes.capacity();
         let scaled = take(&mut rest.scaled, room.min(SCALED_A_PASS));
         room -= scaled.len();
         // The middle output of a ciphertext product takes two products from each group.

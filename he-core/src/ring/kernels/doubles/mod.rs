@@ -9,7 +9,7 @@ mod transform;
 mod twiddles;
 mod vector;
 
-use super::{Form, Kernels, ROUNDER, Terms, integer, sums};
+use super::{Form, Kernels, ROUNDER, Stretch, Terms, Wiring, integer, sums, tiles};
 use crate::Result;
 use crate::ring::modulus::Modulus;
 pub(super) use avx2::Four;
@@ -97,6 +97,13 @@ impl<V: Vector> Kernels for Doubles<V> {
         self.lanes.enabled(
             #[inline(always)]
             || sums::sum(self.lanes, outputs, terms, offset),
+        );
+    }
+
+    fn spun_sums(&self, wiring: &Wiring, stretch: Stretch<'_>) {
+        self.lanes.enabled(
+            #[inline(always)]
+            || tiles::spun_sums(self.lanes, wiring, stretch),
         );
     }
 

@@ -4,7 +4,7 @@
 use super::vector::Vector;
 use crate::ring::kernels::{ROUNDER, sums::Lanes};
 use crate::ring::modulus::Modulus;
-use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
 use std::marker::PhantomData;
 
 /// A value proves that the processor has the instructions of `V`.
@@ -24,7 +24,7 @@ impl<V: Vector> Residues<V> {
         // Products are below 2^(bits + 47). Their rounded parts must stay within the anchor's
         // binade, and what rounding left, below 2^(unit - 1) each, within 2^52.
         let unit = (modulus.bits() + 50) / 2;
-        let capacity = (1 << (unit + 4 - modulus.bits()).min(53 - unit)) - 1;
+        let capacity = 1 << (unit + 4 - modulus.bits()).min(53 - unit);
         let (prime, anchor) = (modulus.0 as f64, ROUNDER * 2f64.powi(unit as i32));
         Self { prime, inverse: 1.0 / prime, anchor, capacity, vector: PhantomData }
     }
@@ -90,6 +90,11 @@ unsafe impl<V: Vector> Lanes for Residues<V> {
     #[inline(always)]
     fn prefetch(self, address: *const u64) {
         unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+    }
+
+    #[inline(always)]
+    fn prefetch_far(self, address: *const u64) {
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
     }
 
     #[inline(always)]
