@@ -13,7 +13,7 @@ pub const SECURE_MODULUS_BITS: [(usize, u32); 4] =
 /// The one ring whose ciphertexts can be bootstrapped. That takes a ring of twice the dimension.
 pub(crate) const BOOTSTRAP_SLOTS: usize = 1 << 15;
 /// The bits by which the base primes must exceed the scale, for a bootstrap's first matrices.
-pub(crate) const BOOTSTRAP_BASE_BITS: u32 = 64;
+const BOOTSTRAP_BASE_BITS: u32 = 64;
 
 const MIN_SCALE_BITS: u32 = 28;
 const MAX_BASE_PRIMES: usize = 4;

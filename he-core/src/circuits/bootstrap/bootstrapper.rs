@@ -1,7 +1,7 @@
 //! The bootstrap on ciphertexts. Nothing here can reach a secret key.
 
 use super::fourier::{Direction, reversed};
-use super::keys::Rings;
+use super::keys::{Rings, Set};
 use super::layout::{RAISED_FROM, Stage, slot_scale};
 use super::{BootstrapKey, BootstrapParameters, SLOTS, reduction, scale_ratios};
 use crate::ckks::standard::{Exit, Limbs, Matrix, StandardRing, SwitchingKey};
@@ -13,6 +13,7 @@ use rustfft::num_complex::Complex64;
 pub struct Bootstrapper {
     context: Context,
     rings: Rings,
+    set: Set,
     /// In the order of their use.
     keys: Vec<SwitchingKey>,
     to_coefficients: Vec<Matrix>,
@@ -33,7 +34,12 @@ impl Bootstrapper {
         let (layout, roles) = (&rings.layout, rings.layout.roles());
         let unlisted = || Error::Operand("these are not the keys that the bootstrap lists".into());
         let (mut switching, mut relinearizing) = (Vec::new(), Vec::new());
-        for (index, BootstrapKey { index: own_index, bytes }) in keys.into_iter().enumerate() {
+        let mut first_set = None;
+        for (index, BootstrapKey { index: own_index, set, bytes }) in keys.into_iter().enumerate() {
+            if *first_set.get_or_insert(set) != set {
+                let problem = "these bootstrap keys were not made together; make them all again";
+                return Err(Error::Operand(problem.into()));
+            }
             match roles.get(index) {
                 _ if index != own_index => return Err(unlisted()),
                 Some(role) => {
@@ -51,6 +57,7 @@ impl Bootstrapper {
         }
         Ok(Self {
             context: context.clone(),
+            set: first_set.unwrap_or_default(),
             keys: switching,
             to_coefficients: matrices(
                 &rings.low,
@@ -71,10 +78,11 @@ impl Bootstrapper {
         // They were read under this very context, so none is refused.
         let relinearizing =
             self.evaluator.keys().iter().flat_map(|key| key.to_bytes(&self.rings.reduction));
-        switching
-            .chain(relinearizing)
-            .enumerate()
-            .map(|(index, bytes)| BootstrapKey { index, bytes })
+        switching.chain(relinearizing).enumerate().map(|(index, bytes)| BootstrapKey {
+            index,
+            set: self.set,
+            bytes,
+        })
     }
 
     /// One or two ciphertexts again, at the top of the chain and at its scale. Two cost little more

@@ -1,7 +1,9 @@
 //! The time and memory of a bootstrap, by counting.
 
+use super::keys::Set;
 use super::layout::{Layout, Stage};
 use super::parameters::sine_usage;
+use super::roles::SEED_BYTES;
 use super::{BootstrapParameters, DIMENSION, SLOTS};
 use crate::ckks::standard::{Matrix, Split};
 use crate::cost::Costs;
@@ -38,6 +40,8 @@ impl BootstrapParameters {
             let roles = layout.roles().into_iter();
             roles.map(|role| role.stored_bytes(layout)).sum::<usize>()
                 + self.reduction.stored_key_bytes()
+                + self.reduction.key_count() * SEED_BYTES
+                + self.key_count() * size_of::<Set>()
         })
     }
 

@@ -7,9 +7,17 @@
 //! back undoes it.
 
 use super::{SLOT_BITS, SLOTS};
-use crate::ckks::standard::{Steps, rotation_power};
+use crate::ckks::standard::Steps;
+use crate::ring::SLOT_GENERATOR;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+/// Each slot is the value at this power of a root of unity of order `4 * SLOTS`.
+static POINTS: LazyLock<Vec<usize>> = LazyLock::new(|| {
+    let next = |power: &usize| Some(power * SLOT_GENERATOR as usize % (4 * SLOTS));
+    std::iter::successors(Some(1), next).take(SLOTS).collect()
+});
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Direction {
@@ -53,7 +61,7 @@ impl Window {
         let inside = self.period() - (1 << self.lowest);
         let magnitude = 0.5f64.powi(self.bits as i32).sqrt();
         let entry = |slot: usize, coefficient: usize| {
-            let turns = rotation_power(SLOTS, slot as isize) * reversed(coefficient & inside);
+            let turns = POINTS[slot] * reversed(coefficient & inside);
             let angle = TAU * (turns % (4 * SLOTS)) as f64 / (4 * SLOTS) as f64;
             Complex64::from_polar(magnitude, angle)
         };

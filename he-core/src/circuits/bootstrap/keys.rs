@@ -12,14 +12,18 @@ use crate::{Context, Error, Result, SecretKey, Simd};
 /// One public key of a bootstrap, in its stored form, of at most about 40 MB.
 pub struct BootstrapKey {
     pub(super) index: usize,
+    pub(super) set: Set,
     pub(super) bytes: Vec<u8>,
 }
 
+/// A random number that the keys of one call share.
+pub(super) type Set = [u8; 16];
+
 impl BootstrapKey {
-    /// Its seed and its bit-packed residues. There is no checksum or version here: whoever stores
+    /// The number of its set, its seed and its bit-packed residues. There is no checksum or version here: whoever stores
     /// the bytes adds them.
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.bytes.clone()
+        [&self.set[..], &self.bytes].concat()
     }
 
     /// Reads the key that stands at `index` in the order of [`SecretKey::bootstrap_keys`].
@@ -31,14 +35,18 @@ impl BootstrapKey {
     ) -> Result<Self> {
         let layout = parameters.layout()?;
         let roles = layout.roles();
-        let problem = if index >= parameters.key_count() {
-            "there are too many bootstrap keys"
-        } else if roles.get(index).is_some_and(|role| role.stored_bytes(&layout) != bytes.len()) {
-            "a bootstrap key's length does not suit the parameters"
-        } else {
-            return Ok(Self { index, bytes: bytes.to_vec() });
+        if index >= parameters.key_count() {
+            return Err(Error::Malformed("there are too many bootstrap keys".into()));
+        }
+        let fits = |rest: &[u8]| {
+            roles.get(index).is_none_or(|role| role.stored_bytes(&layout) == rest.len())
         };
-        Err(Error::Malformed(problem.into()))
+        match bytes.split_first_chunk() {
+            Some((&set, rest)) if fits(rest) => Ok(Self { index, set, bytes: rest.to_vec() }),
+            _ => Err(Error::Malformed(
+                "a bootstrap key's length does not suit the parameters".into(),
+            )),
+        }
     }
 }
 
@@ -84,8 +92,8 @@ impl Rings {
 }
 
 impl SecretKey {
-    /// New keys for a bootstrap, each made when it is asked for. They only work together: never mix
-    /// those of two calls.
+    /// New keys for a bootstrap, each made when it is asked for. They only work together, and a
+    /// mix of those of two calls is refused.
     ///
     /// The iterator holds two more secrets, and wipes them when it is dropped. Nothing needs them
     /// again.
@@ -96,7 +104,7 @@ impl SecretKey {
         let rings = Rings::new(self.context(), parameters)?;
         let (roles, dense_key) = (rings.layout.roles(), Self::generate(&rings.reduction));
         let (own, dense) = (Secret::of_real(self), Secret::of(&dense_key));
-        let sparse = Secret::sparse(DIMENSION, SPARSE_WEIGHT);
+        let (sparse, set) = (Secret::sparse(DIMENSION, SPARSE_WEIGHT), rand::random());
         Ok((0..parameters.key_count()).map_while(move |index| {
             let secret = |owner| match owner {
                 Owner::Chain => &own,
@@ -111,7 +119,7 @@ impl SecretKey {
                     key.to_bytes(&rings.reduction).ok()?
                 }
             };
-            Some(BootstrapKey { index, bytes })
+            Some(BootstrapKey { index, set, bytes })
         }))
     }
 }

@@ -4,7 +4,7 @@
 
 use super::fourier::Window;
 use super::{DIMENSION, MESSAGE_RATIO, SLOTS, reduction};
-use crate::chain::{BOOTSTRAP_BASE_BITS, secure_modulus_bits};
+use crate::chain::secure_modulus_bits;
 use crate::ckks::standard::{Split, Steps};
 use crate::ring::modulus::{MAX_PRIME_BITS, primes_below};
 use crate::{Chain, Error, Result};
@@ -18,7 +18,7 @@ const TO_COEFFICIENTS: [(Window, isize); 3] =
     [(window(0, 4), 8), (window(4, 5), 8), (window(9, 6), 8)];
 const TO_SLOTS: [(Window, isize); 3] = [(window(6, 4), 8), (window(3, 3), 8), (window(0, 3), 8)];
 /// The first window on the way to the slots. Its diagonals are part of the keys that raise.
-pub(super) const RAISING: Window = window(10, 5);
+const RAISING: Window = window(10, 5);
 
 /// The modulus to which the mask is rounded before it is raised.
 pub(super) const RAISED_FROM: f64 = (1u64 << 36) as f64;
@@ -132,9 +132,8 @@ pub(super) fn slot_scale(reduction: &Chain) -> f64 {
 
 fn check(chain: &Chain) -> Result<()> {
     chain.validate()?;
-    let (base, scale_bits) = (chain.primes_at(0), chain.scale().log2() as usize);
-    let has_room = length(base) >= scale_bits + BOOTSTRAP_BASE_BITS as usize;
-    if chain.slots() != SLOTS || length(&base[..1]) != MAX_PRIME_BITS as usize || !has_room {
+    let expected = Chain::bootstrappable(chain.depth(), chain.scale().log2().round() as u32);
+    if expected.ok().as_ref() != Some(chain) {
         let problem = "this chain cannot be bootstrapped; make one with Chain::bootstrappable";
         return Err(Error::Parameters(problem.into()));
     }

@@ -23,10 +23,15 @@ fn bootstraps_give_levels_back_as_precisely_as_they_are_simulated() {
         BootstrapKey::from_bytes(&parameters, index, &bytes).unwrap()
     });
     let bootstrapper = Bootstrapper::new(&context, &parameters, keys).unwrap();
-    assert!(stored_bytes.abs_diff(parameters.stored_key_bytes()) < 1000);
+    assert_eq!(stored_bytes, parameters.stored_key_bytes());
     assert!(bootstrapper.keys().next().unwrap().to_bytes() == first_key);
     let too_few = Bootstrapper::new(&context, &parameters, bootstrapper.keys().take(1));
     assert!(matches!(too_few.err(), Some(Error::Operand(_))));
+    let mut foreign = bootstrapper.keys().nth(1).unwrap();
+    foreign.set[0] ^= 1;
+    let mixed =
+        Bootstrapper::new(&context, &parameters, bootstrapper.keys().take(1).chain([foreign]));
+    assert!(mixed.err().unwrap().to_string().contains("not made together"));
 
     let (public, evaluator) = (secret.public_key(), secret.evaluator());
     let (encrypt, decrypt) =

@@ -48,7 +48,9 @@ fn unsuitable_chains_are_refused() {
     let refusal =
         |chain: crate::Result<Chain>| BootstrapParameters::new(&chain.unwrap()).unwrap_err();
     assert!(matches!(refusal(Chain::bootstrappable(22, 33)), Error::Insecure { allowed: 868, .. }));
-    for chain in [Chain::new(32768, 8, 33, 8), Chain::new(16384, 4, 33, 64)] {
+    for chain in
+        [Chain::new(32768, 8, 33, 8), Chain::new(32768, 8, 33, 150), Chain::new(16384, 4, 33, 64)]
+    {
         assert!(refusal(chain).to_string().contains("Chain::bootstrappable"));
     }
 }
@@ -94,4 +96,19 @@ fn a_simulation_keeps_to_its_mode_and_refuses_what_a_bootstrap_would() {
     for (count, ratio) in [(0, 1.0), (3, 1.0), (1, 2.1), (1, 0.2)] {
         assert!(matches!(simulate(&dry, &[], count, ratio).err(), Some(Error::Operand(_))));
     }
+}
+
+#[test]
+fn the_layout_is_the_one_that_stored_keys_were_made_for() {
+    let layout = Layout::new(&Chain::bootstrappable(16, 33).unwrap()).unwrap();
+    let roles = layout.roles();
+    let numbers =
+        roles.iter().flat_map(|role| [role.power, role.split.digit, role.stored_bytes(&layout)]);
+    let primes = layout.low.all.iter().chain(&layout.high.all).copied();
+    let all = numbers.map(|number| number as u64).chain(primes);
+    let hash = all.fold(0u64, |hash, number| hash.wrapping_mul(1_000_003).wrapping_add(number));
+    assert_eq!(
+        (roles.len(), hash, layout.raising.scale.log2().floor()),
+        (99, 13978800493556055785, 55.0)
+    );
 }
