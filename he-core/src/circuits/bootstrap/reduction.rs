@@ -8,7 +8,13 @@ use crate::circuits::chebyshev::{self, Coefficients};
 use crate::{Leveled, Result, Scalars};
 use std::f64::consts::{PI, TAU};
 
-const DEGREE: usize = 30;
+/// Where the series meets the cosine, on both sides of zero. Only the points near `k + SHIFT` matter,
+/// the small `k` most, and the doublings magnify an error most where the cosine turns. These are
+/// the crossings of a least-squares fit with such weights. A value returns with an error below 2^-19
+/// for `k` up to 12, and below 2^-16 up to 16. An unweighted fit needs a key switch more for that.
+const NODES: [f64; 15] =
+    [0.4, 2.65, 3.95, 5.1, 7.3, 8.15, 9.45, 11.15, 12.0, 12.6, 13.75, 14.6, 15.25, 15.75, 16.25];
+const DEGREE: usize = 2 * (NODES.len() - 1);
 const DOUBLINGS: usize = 3;
 pub(super) const LEVELS: usize = (DEGREE + 1).next_power_of_two().ilog2() as usize + DOUBLINGS;
 
@@ -37,13 +43,23 @@ pub(super) fn sine<B: Scalars>(
     Ok(y)
 }
 
-/// The cosine's Chebyshev coefficients, by the midpoint rule.
+/// The even polynomial that equals the cosine at the nodes, by Lagrange's formula.
+fn interpolated(point: f64) -> f64 {
+    let terms = NODES.iter().map(|node| {
+        let others = NODES.iter().filter(|&other| other != node);
+        let shares =
+            others.map(|other| (point * point - other * other) / (node * node - other * other));
+        (TAU * node / f64::from(1 << DOUBLINGS)).cos() * shares.product::<f64>()
+    });
+    terms.sum()
+}
+
+/// Its Chebyshev coefficients, by the midpoint rule, which is exact with so many points.
 fn cosine() -> [f64; DEGREE + 1] {
     const POINTS: usize = 2 * DEGREE;
-    let frequency = TAU * RANGE / f64::from(1 << DOUBLINGS);
     std::array::from_fn(|degree| {
         let angles = (0..POINTS).map(|point| PI * (point as f64 + 0.5) / POINTS as f64);
-        let terms = angles.map(|a| (frequency * a.cos()).cos() * (degree as f64 * a).cos());
+        let terms = angles.map(|a| interpolated(RANGE * a.cos()) * (degree as f64 * a).cos());
         match degree {
             0 => terms.sum::<f64>() / POINTS as f64,
             _ if degree % 2 == 1 => 0.0,

@@ -57,7 +57,13 @@ fn the_sine_removes_every_whole_number_that_can_occur() {
     assert_eq!(y.level() + 1, layout.returning.limbs);
     assert!((y.scale() / layout.sine_scale - 1.0).abs() < 1e-12);
     for (t, sine) in points.iter().zip(y.values()) {
-        assert!((sine - (TAU * t).sin()).abs() * MESSAGE_RATIO / TAU < 2f64.powi(-17), "at {t}");
+        // Only a value far out of range gets as far as 16.5.
+        let bits = match t.abs() {
+            ..12.5 => 19,
+            12.5..16.1 => 16,
+            _ => 5,
+        };
+        assert!((sine - (TAU * t).sin()).abs() * MESSAGE_RATIO / TAU < 2f64.powi(-bits), "at {t}");
     }
-    assert_eq!(plain.usage().key_switches(), 11);
+    assert_eq!(plain.usage().key_switches(), 10);
 }
