@@ -1,21 +1,26 @@
 //! Writes a model as ONNX, in the few operators that `training/fine_tune.py` also reads.
 
-use crate::import::algebra::is_per_channel;
-use crate::import::onnx::Signature;
 use crate::import::onnx::proto::{
     AttributeProto, Dimension, GraphProto, ModelProto, NodeProto, OperatorSetIdProto, TensorProto,
     TensorShapeProto, TensorTypeProto, TypeProto, ValueInfoProto, attribute_type, data_type,
 };
-use crate::sequential::{Conv, Dense, Layer, Polynomial, Pool, Window};
-use crate::{Model, OutputFunction, Shape};
+use crate::import::onnx::{Signature, ranges};
+use crate::sequential::algebra::is_per_channel;
+use crate::sequential::{Conv, Dense, Layer, Polynomial, Pool, Sequential, Window};
+use crate::values::Values;
+use crate::{OutputFunction, Shape};
 use prost::Message;
 
 /// The first in which AveragePool has dilations.
 const OPSET: i64 = 19;
 const IR_VERSION: i64 = 9;
 
-pub(super) fn to_onnx(model: &Model, signature: &Signature) -> Vec<u8> {
-    let model = &model.0;
+/// `guarded` has, for each layer, the range on which it holds if it was fitted.
+pub(super) fn to_onnx(
+    model: &Sequential,
+    guarded: &[Option<[Values; 2]>],
+    signature: &Signature,
+) -> Vec<u8> {
     let input = signature.input_name.clone();
     let mut writer = Writer {
         graph: GraphProto { name: "approximation".into(), ..GraphProto::default() },
@@ -29,13 +34,15 @@ pub(super) fn to_onnx(model: &Model, signature: &Signature) -> Vec<u8> {
         is_flat: false,
     };
     writer.arrange_input(signature);
-    for layer in &model.layers {
+    let mut metadata_props = Vec::new();
+    for (layer, range) in model.layers.iter().zip(guarded) {
         match layer {
             Layer::Conv(conv) => writer.conv(conv),
             Layer::Pool(pool) => writer.pool(pool),
             Layer::Dense(dense) => writer.dense(dense),
             Layer::Polynomial(polynomial) => writer.polynomial(polynomial),
         }
+        metadata_props.extend(range.iter().map(|range| ranges::entry(&writer.latest, range)));
         writer.shape = layer.output_shape(writer.shape);
     }
     writer.flatten();
@@ -57,6 +64,7 @@ pub(super) fn to_onnx(model: &Model, signature: &Signature) -> Vec<u8> {
         producer_name: "volley approximate".into(),
         graph: Some(graph),
         opset_import: vec![OperatorSetIdProto { domain: String::new(), version: OPSET }],
+        metadata_props,
     };
     proto.encode_to_vec()
 }

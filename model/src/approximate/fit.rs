@@ -2,10 +2,9 @@
 
 use super::FittedActivation;
 use super::least_squares::Moments;
-use crate::Shape;
-use crate::import::stages::{Stage, evaluate};
-use crate::sequential::{Layer, Polynomial};
-use rayon::prelude::*;
+use crate::approximation::Span;
+use crate::graph::{Evaluator, Formula, Graph, Node, Operator, Polynomial};
+use crate::values::Values;
 
 /// How far past the sampled range the fit reaches on each side, as a share of that range.
 const MARGIN: f64 = 0.25;
@@ -14,192 +13,131 @@ const LEAST_RANGE: f64 = 0.25;
 /// What the points spread over the widened range weigh together, where the samples weigh one.
 const GUARD_WEIGHT: f64 = 0.01;
 const GUARD_POINTS: usize = 256;
-/// A fixed split of the samples makes the sums, and so the file, the same on any number of cores.
-const PARTS: usize = 16;
 
-/// The same network with polynomials for activations.
+/// The same chain with polynomials for activations.
 pub(super) fn replace(
-    stages: &[Stage],
-    input: Shape,
-    images: &[f32],
+    chain: &Graph,
+    images: &[&[f32]],
     degree: usize,
-) -> Result<(Vec<Stage>, Vec<FittedActivation>), String> {
-    let (mut fitted, mut reports) = (Vec::new(), Vec::new());
-    let (mut shape, mut rest) = (input, stages);
-    while let Some(next) = rest.first() {
-        let taken = if let Stage::Layer(layer) = next {
-            shape = layer.output_shape(shape);
-            fitted.push(Stage::Layer(layer.clone()));
-            1
-        } else {
-            let activation = Activation::starting(rest, shape);
-            let samples = Samples { before: &fitted, input, images };
-            let (polynomials, report) = activation.fit(&samples, degree)?;
-            fitted.extend(polynomials.map(|each| Stage::Layer(Layer::Polynomial(each))));
-            reports.push(report);
-            activation.stages.len()
+) -> Result<(Graph, Vec<FittedActivation>), String> {
+    let (mut fitted, mut reports) = (Graph::new(chain.input), Vec::new());
+    for node in &chain.nodes {
+        let operators = match &node.operator {
+            Operator::Activation(formula) => {
+                let samples = Samples::new(fitted.clone(), images, formula.parts());
+                let (polynomials, report) = fit(node, formula, &samples, degree)?;
+                reports.push(report);
+                polynomials.map(Operator::Polynomial).into()
+            }
+            other => vec![other.clone()],
         };
-        rest = &rest[taken..];
+        for operator in operators {
+            fitted.push(operator, &[fitted.output()], &node.origins);
+        }
     }
     Ok((fitted, reports))
 }
 
-/// What the sample images become on their way to an activation.
-struct Samples<'a> {
-    before: &'a [Stage],
-    input: Shape,
-    images: &'a [f32],
+/// What the sample images become on their way to a pointwise function.
+pub(super) struct Samples<'a> {
+    before: Evaluator<f64>,
+    images: &'a [&'a [f32]],
+    /// The channels, or the elements if each has a function of its own.
+    pub parts: usize,
 }
 
-impl Samples<'_> {
-    /// Calls `note(tally, element, value)` on all values, with a tally for each run of `group`.
-    fn tally<T: Clone + Send + Sync>(
+impl<'a> Samples<'a> {
+    pub fn new(before: Graph, images: &'a [&'a [f32]], functions: usize) -> Self {
+        let parts = before.shape(before.output()).channels.max(functions);
+        Self { before: Evaluator::new(before), images, parts }
+    }
+
+    /// Calls `note(tally, image, values)` with the function's input for each image.
+    pub fn tally<T: Send>(
         &self,
-        empty: Vec<T>,
-        group: usize,
-        note: impl Fn(&mut T, usize, f64, &mut Vec<f64>) + Sync,
-        merge: impl Fn(&mut T, &T),
+        empty: impl Fn() -> T + Sync,
+        note: impl Fn(&mut T, usize, &[f64]) + Sync,
     ) -> Vec<T> {
-        let size = self.input.size();
-        let tally_part = |part: &[f32]| {
-            let (mut tallies, mut scratch) = (empty.clone(), Vec::new());
-            for image in part.chunks(size) {
-                for (element, value) in
-                    evaluate(self.before, self.input, image).into_iter().enumerate()
-                {
-                    note(&mut tallies[element / group], element, value, &mut scratch);
-                }
+        self.before.survey(self.images, empty, |tally, image, tensor, values| {
+            if tensor == self.before.graph().output() {
+                note(tally, image, values);
             }
-            tallies
+        })
+    }
+
+    /// The span of all values, and that of each part with its margins.
+    pub fn spans(&self) -> (Span, Vec<Span>) {
+        let note = |spans: &mut Vec<Span>, _, values: &[f64]| {
+            for (span, values) in spans.iter_mut().zip(values.chunks(values.len() / self.parts)) {
+                values.iter().for_each(|&x| span.cover(&Span::around(x, 0.0)));
+            }
         };
-        let part_size = (self.images.len() / size).div_ceil(PARTS) * size;
-        let parts: Vec<_> = self.images.par_chunks(part_size).map(tally_part).collect();
-        parts.iter().fold(empty, |mut total, part| {
-            total.iter_mut().zip(part).for_each(|(total, part)| merge(total, part));
-            total
-        })
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Span {
-    low: f64,
-    high: f64,
-}
-
-impl Span {
-    const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
-
-    fn cover(&mut self, other: &Self) {
-        *self = Self { low: self.low.min(other.low), high: self.high.max(other.high) };
-    }
-
-    fn middle(&self) -> f64 {
-        self.low.midpoint(self.high)
-    }
-
-    fn radius(&self) -> f64 {
-        (self.high - self.low) / 2.0
-    }
-
-    /// A channel that hardly varied over the samples borrows its margin from the whole `layer`.
-    fn widened(&self, layer: &Self) -> Self {
-        let radius = self.radius().max(LEAST_RANGE * layer.radius()).max(1e-6);
-        let margin = 2.0 * MARGIN * radius;
-        Self { low: self.low - margin, high: self.high + margin }
-    }
-}
-
-/// Pointwise stages that one polynomial replaces, such as the Relu and Min that spell ReLU6.
-struct Activation<'a> {
-    stages: &'a [Stage],
-    size: usize,
-    /// How many consecutive elements share a polynomial.
-    group: usize,
-}
-
-impl<'a> Activation<'a> {
-    fn starting(rest: &'a [Stage], shape: Shape) -> Self {
-        let pointwise = rest.iter().take_while(|stage| stage.is_pointwise()).count();
-        let last =
-            rest[..pointwise].iter().rposition(|stage| matches!(stage, Stage::Activation(..)));
-        let stages = &rest[..=last.unwrap_or(0)];
-        let is_per_channel = stages.iter().all(|stage| stage.is_per_channel(shape.plane()));
-        Self { stages, size: shape.size(), group: if is_per_channel { shape.plane() } else { 1 } }
-    }
-
-    fn at(&self, element: usize, x: f64, scratch: &mut Vec<f64>) -> f64 {
-        self.stages.iter().fold(x, |x, stage| match stage {
-            Stage::Activation(formula, _) => formula.at(element, x, scratch),
-            Stage::Layer(Layer::Polynomial(polynomial)) => polynomial.at(element, x),
-            Stage::Layer(_) => x,
-        })
-    }
-
-    /// A map onto -1..1, which the layer before will absorb, and then the polynomial proper.
-    fn fit(
-        &self,
-        samples: &Samples,
-        degree: usize,
-    ) -> Result<([Polynomial; 2], FittedActivation), String> {
-        let (group, groups) = (self.group, self.size / self.group);
-        let note_span = |span: &mut Span, _, x, _: &mut _| span.cover(&Span { low: x, high: x });
-        let seen = samples.tally(vec![Span::EMPTY; groups], group, note_span, Span::cover);
-        let mut layer = Span::EMPTY;
+        let (mut layer, mut seen) = (Span::EMPTY, vec![Span::EMPTY; self.parts]);
+        for spans in self.tally(|| vec![Span::EMPTY; self.parts], note) {
+            seen.iter_mut().zip(&spans).for_each(|(all, span)| all.cover(span));
+        }
         seen.iter().for_each(|span| layer.cover(span));
-        let spans: Vec<_> = seen.iter().map(|span| span.widened(&layer)).collect();
-
-        let note_moments = |moments: &mut Moments, element: usize, x: f64, scratch: &mut _| {
-            let span = &spans[element / group];
-            moments.add((x - span.middle()) / span.radius(), self.at(element, x, scratch), 1.0);
+        // A channel that hardly varied over the samples borrows its margin from the whole layer.
+        let widened = |span: &Span| {
+            let radius = span.radius().max(LEAST_RANGE * layer.radius()).max(1e-6);
+            Span::around(span.middle(), span.radius() + 2.0 * MARGIN * radius)
         };
-        let moments =
-            samples.tally(vec![Moments::default(); groups], group, note_moments, Moments::merge);
-        let fit_group =
-            |index: usize| self.guarded(index, &spans[index], &moments[index]).solve(degree);
-        let fits: Vec<_> = (0..groups).map(fit_group).collect();
+        (layer, seen.iter().map(widened).collect())
+    }
+}
 
-        let errors = moments.iter().zip(&fits).map(|(moments, fit)| moments.squared_error(fit));
-        let count: f64 = moments.iter().map(Moments::weight).sum();
-        let report = self.report(layer, (errors.sum::<f64>() / count).sqrt());
-        if !fits.iter().flatten().all(|coefficient| coefficient.is_finite()) {
-            return Err(format!(
-                "{} ({}) gives NaN or infinity on the sample images; check the weights, and scale \
-                 the images as in training",
-                report.operators, report.node
-            ));
+/// A map onto -1..1, which the layer before will absorb, and then the polynomial proper.
+fn fit(
+    node: &Node,
+    formula: &Formula,
+    samples: &Samples,
+    degree: usize,
+) -> Result<([Polynomial; 2], FittedActivation), String> {
+    let (Span { low, high }, spans) = samples.spans();
+    let (size, parts) = (node.shape.size(), samples.parts);
+    let note = |moments: &mut Vec<Moments>, _, inputs: &[f64]| {
+        for (element, (x, y)) in inputs.iter().zip(formula.apply(inputs, size)).enumerate() {
+            let part = element / (size / parts);
+            moments[part].add((x - spans[part].middle()) / spans[part].radius(), y, 1.0);
         }
-        let onto_unit = Polynomial::tabulate(1, self.size, |power, element| {
-            let span = &spans[element / group];
-            [-span.middle(), 1.0][power] / span.radius()
-        });
-        let proper = Polynomial::tabulate(degree, self.size, |power, at| fits[at / group][power]);
-        Ok(([onto_unit, proper], report))
+    };
+    let mut moments = vec![Moments::default(); parts];
+    for tally in samples.tally(|| vec![Moments::default(); parts], note) {
+        moments.iter_mut().zip(&tally).for_each(|(all, more)| all.merge(more));
     }
+    let fit_part =
+        |part| guarded(&formula.part(part, parts), &spans[part], &moments[part]).solve(degree);
+    let fits: Vec<_> = (0..parts).map(fit_part).collect();
 
-    /// Adds light, even points over the whole span, which keep the fit tame where samples are rare.
-    fn guarded(&self, index: usize, span: &Span, sampled: &Moments) -> Moments {
-        let (mut moments, mut scratch) = (sampled.clone(), Vec::new());
-        let weight = GUARD_WEIGHT * sampled.weight() / GUARD_POINTS as f64;
-        for point in 0..GUARD_POINTS {
-            let t = 2.0 * point as f64 / (GUARD_POINTS - 1) as f64 - 1.0;
-            let y = self.at(index * self.group, span.middle() + t * span.radius(), &mut scratch);
-            // A root or a logarithm is not defined over all of the margin.
-            if y.is_finite() {
-                moments.add(t, y, weight);
-            }
-        }
-        moments
+    let errors = moments.iter().zip(&fits).map(|(moments, fit)| moments.squared_error(fit));
+    let rms_error = (errors.sum::<f64>() / moments.iter().map(Moments::weight).sum::<f64>()).sqrt();
+    let operators: Vec<_> = node.origins.iter().map(|origin| origin.operator.as_str()).collect();
+    let name = node.origins.first().map(|origin| origin.name.clone()).unwrap_or_default();
+    let report =
+        FittedActivation { node: name, operators: operators.join(" "), low, high, rms_error };
+    if !fits.iter().flatten().all(|coefficient| coefficient.is_finite()) {
+        return Err(format!(
+            "{} ({}) gives NaN or infinity on the sample images; check the weights, and scale the \
+             images as in training",
+            report.operators, report.node
+        ));
     }
+    let of_spans = |measure: fn(&Span) -> f64| Values(spans.iter().map(measure).collect());
+    let of_power = |power: usize| Values(fits.iter().map(|fit| fit[power]).collect());
+    let onto_unit = Polynomial::onto_unit(&of_spans(Span::middle), &of_spans(Span::radius));
+    Ok(([onto_unit, Polynomial::new((0..=degree).map(of_power).collect())], report))
+}
 
-    fn report(&self, Span { low, high }: Span, rms_error: f64) -> FittedActivation {
-        let origins = self.stages.iter().flat_map(|stage| match stage {
-            Stage::Activation(formula, _) => formula.origins(),
-            Stage::Layer(_) => Vec::new(),
-        });
-        let (names, operators): (Vec<_>, Vec<_>) =
-            origins.map(|origin| (origin.name.as_str(), origin.operator.as_str())).unzip();
-        let node = names.first().copied().unwrap_or_default().to_owned();
-        FittedActivation { node, operators: operators.join(" "), low, high, rms_error }
+/// Adds light, even points over the whole span, which keep the fit tame where samples are rare.
+fn guarded(function: &Formula, span: &Span, sampled: &Moments) -> Moments {
+    let places =
+        (0..GUARD_POINTS).map(|point| 2.0 * point as f64 / (GUARD_POINTS - 1) as f64 - 1.0);
+    let inputs: Vec<_> = places.clone().map(|t| span.middle() + t * span.radius()).collect();
+    let (mut moments, weight) =
+        (sampled.clone(), GUARD_WEIGHT * sampled.weight() / GUARD_POINTS as f64);
+    // A root or a logarithm is not defined over all of the margin.
+    for (t, y) in places.zip(function.apply(&inputs, GUARD_POINTS)).filter(|(_, y)| y.is_finite()) {
+        moments.add(t, y, weight);
     }
+    moments
 }

@@ -1,6 +1,6 @@
 //! A weighted least-squares polynomial on -1..1, from running sums.
 
-use crate::import::algebra::MAX_DEGREE;
+use crate::sequential::algebra::MAX_DEGREE;
 
 /// The sums that make up the normal equations. On -1..1 these are well enough conditioned.
 #[derive(Clone, Default)]

@@ -2,14 +2,16 @@
 
 mod export;
 mod fit;
+mod guard;
 mod least_squares;
 #[cfg(test)]
 mod tests;
 
-use crate::import::algebra::MAX_DEGREE;
-use crate::import::stages::{Network, Stage, evaluate};
-use crate::import::{ImportError, read_network};
-use crate::{Model, Shape};
+use crate::graph::{Graph, Operator};
+use crate::import::{ImportError, Network, read_network};
+use crate::passes::merge_activations;
+use crate::sequential::algebra::MAX_DEGREE;
+use crate::{Model, Shape, chain};
 use rayon::prelude::*;
 use serde::Serialize;
 use std::path::Path;
@@ -75,7 +77,7 @@ pub struct FittedActivation {
     pub rms_error: f64,
 }
 
-/// The images that a model takes, even one that [`Model::load`] refuses for its activations.
+/// The images that a model takes.
 pub fn input_shape(model: &Path) -> Result<Shape, ImportError> {
     Ok(read_network(model)?.signature.image)
 }
@@ -91,29 +93,50 @@ pub fn approximate(
     if !(MIN_DEGREE..=MAX_DEGREE).contains(&degree) {
         return Err(ApproximateError::Degree(degree));
     }
-    let Network { signature, stages, output_function } = read_network(model)?;
+    let Network { model: original, signature } = read_network(model)?;
     let shape = signature.image;
     let is_whole = !images.is_empty() && images.len().is_multiple_of(shape.size());
     if !is_whole || !images.iter().all(|pixel| pixel.is_finite()) {
         return Err(ApproximateError::Samples(shape));
     }
     let in_model = |cause| ImportError::in_file(model, cause);
-    let (layers, activations) = fit::replace(&stages, shape, images, degree).map_err(in_model)?;
-    let fitted = Network { signature: signature.clone(), stages: layers, output_function };
-    let onnx = export::to_onnx(&fitted.into_model().map_err(in_model)?, &signature);
+    let graph = merge_activations(Graph::clone(&original.graph));
+    check_is_chain(&graph).map_err(in_model)?;
+    let samples: Vec<_> = images.chunks(shape.size()).collect();
+    let (fitted, activations) = fit::replace(&graph, &samples, degree).map_err(in_model)?;
+    let chain = Model::new(fitted, original.output_function()).sequential().map_err(in_model)?;
+    let guarded = match activations.is_empty() && !guard::has_ranges(&graph) {
+        true => vec![None; chain.layers.len()],
+        false => guard::ranges(&chain, &samples),
+    };
+    let onnx = export::to_onnx(&chain, &guarded, &signature);
 
     // Measure the file itself, whose weights are rounded to single precision.
     let written = Model::from_onnx(&onnx)?;
-    let (agreeing, largest_score_error) = compare(&stages, &written, images);
+    let (agreeing, largest_score_error) = compare(&original, &written, images);
     let images = images.len() / shape.size();
     let report = Report { degree, activations, images, agreeing, largest_score_error };
     Ok(Approximation { onnx, report })
 }
 
+fn check_is_chain(graph: &Graph) -> Result<(), String> {
+    let is_layer = |index: usize| match graph.nodes[index].operator {
+        Operator::Activation(_) => graph.nodes[index].inputs == [index],
+        _ => chain::layer(graph, index).is_some(),
+    };
+    (0..graph.nodes.len()).find(|&index| !is_layer(index)).map_or(Ok(()), |index| {
+        Err(format!(
+            "`volley approximate` writes only plain sequences of layers, which have no place for \
+             {}; give the network as it is to `volley run` or `volley plan`, with --calibrate",
+            graph.nodes[index].name()
+        ))
+    })
+}
+
 /// The number of equal predictions, and the largest difference in a score.
-fn compare(original: &[Stage], fitted: &Model, images: &[f32]) -> (usize, f64) {
+fn compare(original: &Model, fitted: &Model, images: &[f32]) -> (usize, f64) {
     let one_image = |image: &[f32]| {
-        let (expected, found) = (evaluate(original, fitted.input(), image), fitted.scores(image));
+        let (expected, found) = (original.scores(image), fitted.scores(image));
         let errors = expected.iter().zip(&found).map(|(a, b)| (a - b).abs());
         (usize::from(class(&expected) == class(&found)), errors.fold(0.0, f64::max))
     };

@@ -15,7 +15,7 @@ fn saved(sketch: &Sketch) -> tempfile::NamedTempFile {
 }
 
 fn agreeing(model: &Path, fitted: &Model, images: &[f32]) -> usize {
-    compare(&read_network(model).unwrap().stages, fitted, images).0
+    compare(&Model::load(model).unwrap(), fitted, images).0
 }
 
 #[test]
@@ -25,7 +25,11 @@ fn a_polynomial_network_is_written_back_unchanged() {
         let (images, scores) = recorded(&path);
         let (model, report) = fitted(&path, &images, DEFAULT_DEGREE);
         assert_eq!(model.input(), input_shape(&path).unwrap());
-        assert_eq!(model.0.layers.len(), Model::load(&path).unwrap().0.layers.len(), "{name}");
+        assert_eq!(
+            model.sequential().unwrap().layers.len(),
+            Model::load(&path).unwrap().sequential().unwrap().layers.len(),
+            "{name}"
+        );
         assert_close(&outputs(&model, &images), &scores, 1e-4);
         assert_eq!((report.activations.len(), report.agreeing), (0, report.images));
     }
@@ -78,7 +82,10 @@ fn bad_requests_are_refused() {
     for images in [&[][..], &[0.0; 785], &[f32::NAN; 784]] {
         assert_refused(approximate(&relu, images, 3), &["1x28x28"]);
     }
-    assert_refused(approximate(&fixture("unsupported.onnx"), &[0.0; 64], 3), &["MaxPool"]);
+    assert_refused(
+        approximate(&fixture("unsupported.onnx"), &[0.0; 64], 3),
+        &["only plain sequences", "--calibrate"],
+    );
     let root = saved(&Sketch::new(&[1, 1]).nodes("y = Sqrt x"));
     assert_refused(approximate(root.path(), &[-1.0, 1.0], 3), &["Sqrt (y) gives NaN"]);
 }

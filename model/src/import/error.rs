@@ -1,5 +1,6 @@
 //! Why a model is refused, with every node at fault in one message.
 
+use crate::graph::Origin;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
@@ -19,22 +20,13 @@ fn file_name(path: Option<&Path>) -> String {
 }
 
 impl ImportError {
-    pub(super) fn new(cause: String) -> Self {
+    pub(crate) fn new(cause: String) -> Self {
         Self { path: None, cause }
     }
 
     pub(crate) fn in_file(path: &Path, cause: String) -> Self {
         Self { path: Some(path.to_owned()), cause }
     }
-}
-
-/// The node that something came from.
-#[derive(Clone, PartialEq)]
-pub(crate) struct Origin {
-    /// Its place in the graph.
-    pub position: usize,
-    pub name: String,
-    pub operator: String,
 }
 
 /// A node that cannot be evaluated, with the cause and the cure.

@@ -1,11 +1,8 @@
 //! Reads a trained network, and delivers only a [`Model`] that the planner can trust.
 
-pub(crate) mod algebra;
 mod error;
-pub(crate) mod formula;
-pub(crate) mod limits;
+mod network;
 pub(crate) mod onnx;
-pub(crate) mod stages;
 #[cfg(test)]
 pub(crate) mod tests;
 mod weights_csv;
@@ -13,8 +10,8 @@ mod weights_csv;
 pub use error::ImportError;
 
 use crate::Model;
-use limits::MAX_FILE_BYTES;
-use stages::Network;
+use crate::limits::{self, MAX_FILE_BYTES};
+pub(crate) use network::Network;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -22,16 +19,16 @@ use std::path::Path;
 impl Model {
     /// Reads an ONNX file or the paper's weights CSV, whichever the content is.
     pub fn load(path: &Path) -> Result<Self, ImportError> {
-        read_network(path)?.into_model().map_err(|cause| ImportError::in_file(path, cause))
+        Ok(read_network(path)?.model)
     }
 
     /// Reads an ONNX model that holds its own weights.
     pub fn from_onnx(bytes: &[u8]) -> Result<Self, ImportError> {
-        onnx::read(bytes, None).and_then(Network::into_model).map_err(ImportError::new)
+        onnx::read(bytes, None).map(|network| network.model).map_err(ImportError::new)
     }
 }
 
-/// Reads a network whose activations need not be polynomials.
+/// Reads a model, and how its file names and arranges the input.
 pub(crate) fn read_network(path: &Path) -> Result<Network, ImportError> {
     let network = read_file(path).and_then(|bytes| {
         if let Some(cause) = foreign_format(&bytes) {

@@ -1,10 +1,10 @@
 //! The weights file that comes with the Volley Revolver paper: fourteen rows, in Keras order.
 
+use super::Network;
 use super::onnx::Signature;
-use super::stages::{Network, Stage};
 use crate::sequential::{Conv, Dense, Layer, Polynomial, Window};
 use crate::table::{Table, TableError};
-use crate::{OutputFunction, Shape};
+use crate::{Shape, chain};
 
 const ROWS: usize = 14;
 const IMAGE_SIDE: usize = 28;
@@ -48,11 +48,9 @@ pub(super) fn read(bytes: &[u8]) -> Result<Network, String> {
         dense(hidden, &rows[12], &rows[13])?,
     ];
     let image = Shape { channels: 1, height: IMAGE_SIDE, width: IMAGE_SIDE };
-    Ok(Network {
-        signature: Signature::channels_first(image),
-        stages: layers.map(Stage::Layer).into(),
-        output_function: OutputFunction::Identity,
-    })
+    let graph = chain::graph_of(image, &layers);
+    let order: Vec<_> = (0..rows[13].values.len()).collect();
+    Network::new(graph, &order, Signature::channels_first(image), None)
 }
 
 /// Stops one row past the expected number, since a table of images may be very long.

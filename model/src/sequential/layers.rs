@@ -34,7 +34,7 @@ pub struct Conv {
 }
 
 /// Average pooling: the sum of the pixels under the window, over a divisor.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Pool {
     pub window: Window,
     /// One for each output position of a plane, since windows at the edge may count fewer pixels.
@@ -111,6 +111,17 @@ impl Conv {
 }
 
 impl Pool {
+    /// With a stride of one, and one divisor.
+    pub(crate) fn sliding(
+        kernel: [usize; 2],
+        padding: [usize; 2],
+        output: [usize; 2],
+        divisor: usize,
+    ) -> Self {
+        let window = Window { kernel, stride: [1; 2], dilation: [1; 2], padding, output };
+        Self { window, divisors: vec![divisor as f64; output[0] * output[1]] }
+    }
+
     pub fn apply(&self, input: Shape, values: &[f64]) -> Vec<f64> {
         let mut output = vec![0.0; input.channels * self.divisors.len()];
         for (sums, pixels) in

@@ -1,10 +1,13 @@
 //! A network as a chain of layers, which the paper's schedule and keys of format version 1 read.
 #![allow(missing_docs)]
 
+pub(crate) mod algebra;
 mod layers;
+mod simplify;
 
 use crate::{OutputFunction, Shape};
 pub use layers::{Conv, Dense, Layer, Polynomial, Pool, Window};
+pub(crate) use simplify::simplify;
 
 /// A sequential network with its weights in the clear. It has no `Debug`, so no log can show them.
 #[derive(Clone)]

@@ -3,7 +3,7 @@
 use super::proto::{TensorProto, data_type::*};
 use super::tensor::{Tensor, to_sizes};
 use crate::import::error::printable;
-use crate::import::limits::Budget;
+use crate::limits::Budget;
 use half::{bf16, f16};
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};

@@ -3,8 +3,9 @@
 use super::flow::Flow;
 use super::proto::{AttributeProto, NodeProto, TensorProto, attribute_type};
 use super::tensor::{Tensor, resolve};
-use crate::import::error::{Origin, printable};
-use crate::import::limits::{Budget, MAX_AXES};
+use crate::graph::Origin;
+use crate::import::error::printable;
+use crate::limits::{Budget, MAX_AXES};
 use std::rc::Rc;
 
 #[derive(Clone)]
@@ -18,6 +19,18 @@ pub(super) enum Value {
 impl From<Tensor> for Value {
     fn from(tensor: Tensor) -> Self {
         Self::Constant(Rc::new(tensor))
+    }
+}
+
+impl From<Flow> for Value {
+    fn from(flow: Flow) -> Self {
+        Self::Flow(flow)
+    }
+}
+
+impl From<f64> for Value {
+    fn from(number: f64) -> Self {
+        Tensor::scalar(number).into()
     }
 }
 
@@ -85,13 +98,19 @@ impl Node<'_> {
         match self.input(index)? {
             Value::Constant(tensor) => Ok(tensor),
             Value::Flow(_) => Err(format!(
-                "its input {} depends on the image, where only a constant is supported; use a \
-                 plain sequence of layers, without slicing or joining",
+                "its input {} depends on the image, where only a constant is supported; build \
+                 the network without attention, and with fixed weights and indices",
                 index + 1
             )
             .into()),
             Value::Unknown => Err(Refusal::Upstream),
         }
+    }
+
+    /// An optional input that may also be an empty tensor.
+    pub fn numbers(&self, index: usize) -> Traced<Option<&[f64]>> {
+        let tensor = self.has_input(index).then(|| self.constant(index)).transpose()?;
+        Ok(tensor.map(|tensor| &tensor.values[..]).filter(|values| !values.is_empty()))
     }
 
     /// The first input, for an operator that only a layer uses.
@@ -139,6 +158,13 @@ impl Node<'_> {
 
     pub fn floats(&self, name: &str) -> Traced<Option<&[f32]>> {
         Ok(self.attribute(name, attribute_type::FLOATS)?.map(|found| &found.floats[..]))
+    }
+
+    /// A list of floats that must be there, in double precision.
+    pub fn weights(&self, name: &str) -> Traced<Vec<f64>> {
+        let floats = self.floats(name)?.ok_or_else(|| malformed(format!("it has no `{name}`")))?;
+        self.budget.spend(&[floats.len()])?;
+        Ok(floats.iter().map(|&value| value.into()).collect())
     }
 
     pub fn tensor(&self, name: &str) -> Traced<Option<&TensorProto>> {

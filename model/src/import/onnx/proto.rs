@@ -1,4 +1,7 @@
 //! The parts of `onnx.proto` that Volley reads and writes, under their names and tags there.
+//!
+//! `prost` decodes them. They are declared here, and not generated from the whole schema, because
+//! that schema lets a graph contain graphs, and `wire` could then not bound what a file becomes.
 
 use prost::Message;
 
@@ -11,6 +14,7 @@ pub(crate) mod data_type {
     pub const INT16: i32 = 5;
     pub const INT32: i32 = 6;
     pub const INT64: i32 = 7;
+    pub const STRING: i32 = 8;
     pub const BOOL: i32 = 9;
     pub const FLOAT16: i32 = 10;
     pub const DOUBLE: i32 = 11;
@@ -41,6 +45,8 @@ pub(crate) struct ModelProto {
     pub graph: Option<GraphProto>,
     #[prost(message, repeated, tag = 8)]
     pub opset_import: Vec<OperatorSetIdProto>,
+    #[prost(message, repeated, tag = 14)]
+    pub metadata_props: Vec<StringStringEntryProto>,
 }
 
 #[derive(Clone, Message)]
@@ -98,6 +104,8 @@ pub(crate) struct AttributeProto {
     pub floats: Vec<f32>,
     #[prost(int64, repeated, packed = "false", tag = 8)]
     pub ints: Vec<i64>,
+    #[prost(bytes = "vec", repeated, tag = 9)]
+    pub strings: Vec<Vec<u8>>,
     #[prost(int32, tag = 20)]
     pub r#type: i32,
 }
@@ -112,6 +120,8 @@ pub(crate) struct TensorProto {
     pub float_data: Vec<f32>,
     #[prost(int32, repeated, tag = 5)]
     pub int32_data: Vec<i32>,
+    #[prost(bytes = "vec", repeated, tag = 6)]
+    pub string_data: Vec<Vec<u8>>,
     #[prost(int64, repeated, tag = 7)]
     pub int64_data: Vec<i64>,
     #[prost(string, tag = 8)]

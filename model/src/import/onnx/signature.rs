@@ -4,7 +4,7 @@ use super::proto::{GraphProto, ValueInfoProto, data_type};
 use super::tensor::transposed_indices;
 use crate::Shape;
 use crate::import::error::printable;
-use crate::import::limits::{MAX_AXES, checked_size};
+use crate::limits::{MAX_AXES, checked_size};
 
 /// An axis no longer than this may hold colour channels.
 const MAX_COLOUR_CHANNELS: usize = 4;
@@ -33,8 +33,8 @@ impl Signature {
         }
     }
 
-    /// The likeliest reading of the graph's input, and its batch size.
-    pub(super) fn declared(graph: &GraphProto) -> Result<(Self, usize), String> {
+    /// The likeliest reading of the graph's input, and its batch size if that is fixed.
+    pub(super) fn declared(graph: &GraphProto) -> Result<(Self, Option<usize>), String> {
         // Old exporters list the weights among the inputs.
         let weights: std::collections::HashSet<_> =
             graph.initializer.iter().map(|tensor| &tensor.name).collect();
@@ -48,7 +48,15 @@ impl Signature {
                 names(inputs)
             ));
         };
-        let [output] = &graph.output[..] else {
+        // A classifier of scikit-learn gives its label first, which follows from its scores.
+        let is_label = |output: &ValueInfoProto| {
+            let tensor = output.r#type.as_ref().and_then(|kind| kind.tensor_type.as_ref());
+            tensor.is_some_and(|tensor| {
+                matches!(tensor.elem_type, data_type::INT64 | data_type::STRING)
+            })
+        };
+        let labels = usize::from(matches!(&graph.output[..], [first, _] if is_label(first)));
+        let [output] = &graph.output[labels..] else {
             return Err(format!(
                 "it has {} outputs ({}); export a network that returns only the scores",
                 graph.output.len(),
@@ -94,6 +102,16 @@ impl Signature {
             .collect()
     }
 
+    /// The reading with the channels on the other side, if the input has axes for them.
+    pub(super) fn transposed(&self) -> Option<Self> {
+        let (sizes, channels_last) = match (&self.dims[..], self.channels_last) {
+            (&[height, width, channels], false) => ([channels, height, width], true),
+            (&[channels, height, width], true) => ([channels, height, width], false),
+            _ => return None,
+        };
+        Some(Self { image: Shape::of(sizes), channels_last, ..self.clone() })
+    }
+
     /// For each position of the input, its element of the image.
     pub(super) fn order(&self) -> impl Iterator<Item = usize> + use<> {
         let permutation = if self.channels_last { [1, 0] } else { [0, 1] };
@@ -107,20 +125,22 @@ fn names<'a>(tensors: impl IntoIterator<Item = &'a ValueInfoProto>) -> String {
 }
 
 /// The batch size, the other axes, and whether the values are bytes.
-fn read_type(input: &ValueInfoProto) -> Result<(usize, Vec<usize>, bool), String> {
+fn read_type(input: &ValueInfoProto) -> Result<(Option<usize>, Vec<usize>, bool), String> {
     const UNSIZED: &str = "has no fixed image size; export it with only the batch axis dynamic";
     let tensor = input.r#type.as_ref().and_then(|kind| kind.tensor_type.as_ref()).ok_or(UNSIZED)?;
     let takes_bytes = tensor.elem_type == data_type::UINT8;
-    if !takes_bytes && !data_type::is_float(tensor.elem_type) {
+    // A table of integers is read as floats.
+    let is_number = data_type::is_float(tensor.elem_type) || tensor.elem_type == data_type::INT64;
+    if !takes_bytes && !is_number {
         return Err("holds neither floats nor bytes; export it with a float32 input".into());
     }
     let axes = &tensor.shape.as_ref().ok_or(UNSIZED)?.dim;
     let mut sizes = axes.iter().take(MAX_AXES + 1).map(|axis| {
         axis.dim_value.and_then(|size| usize::try_from(size).ok()).filter(|&size| size > 0)
     });
-    let batch = sizes.next().ok_or(UNSIZED)?.unwrap_or(1);
+    let batch = sizes.next().ok_or(UNSIZED)?;
     let dims: Vec<_> = sizes.collect::<Option<_>>().ok_or(UNSIZED)?;
-    checked_size(&[&[batch], &dims[..]].concat())
+    checked_size(&[&[batch.unwrap_or(1)], &dims[..]].concat())
         .map_err(|cause| format!("is too large: {cause}"))?;
     Ok((batch, dims, takes_bytes))
 }

@@ -1,9 +1,10 @@
 //! Constant tensors, and the index arithmetic of row-major arrays.
 
 use super::proto::data_type;
-use crate::import::limits::MAX_AXES;
+use crate::limits::{Budget, MAX_AXES};
 
 /// Integers are held as floats too: those in shapes are far below 2^53.
+#[derive(Clone)]
 pub(super) struct Tensor {
     pub dims: Vec<usize>,
     pub values: Vec<f64>,
@@ -25,15 +26,45 @@ impl Tensor {
         Self { dims, values, data_type: self.data_type }
     }
 
+    /// The entries at `indices` along one axis, with zeros for those that are none.
+    pub fn take(
+        &self,
+        axis: usize,
+        indices: &[Option<usize>],
+        budget: &Budget,
+    ) -> Result<Self, String> {
+        let mut dims = self.dims.clone();
+        dims[axis] = indices.len();
+        let inner: usize = dims[axis + 1..].iter().product();
+        let value = |position: usize| {
+            let (outer, entry) =
+                (position / inner / indices.len(), position / inner % indices.len());
+            indices[entry].map_or(0.0, |at| {
+                self.values[(outer * self.dims[axis] + at) * inner + position % inner]
+            })
+        };
+        Ok(Self {
+            values: (0..budget.spend(&dims)?).map(value).collect(),
+            dims,
+            data_type: self.data_type,
+        })
+    }
+
     /// Its values amid zeros in a tensor of `dims`, after `near` of them along each axis.
     pub fn padded(&self, near: &[usize], dims: Vec<usize>) -> Self {
-        let steps = strides(&dims);
-        let start: usize = near.iter().zip(&steps).map(|(zeros, step)| zeros * step).sum();
-        let mut values = vec![0.0; dims.iter().product()];
-        for (index, &value) in walk(self.dims.clone(), steps).zip(&self.values) {
-            values[start + index] = value;
+        let mut padded =
+            Self { values: vec![0.0; dims.iter().product()], dims, data_type: self.data_type };
+        padded.paste(self, near);
+        padded
+    }
+
+    /// Writes `part` over its values, from the position `near` on.
+    pub fn paste(&mut self, part: &Self, near: &[usize]) {
+        let steps = strides(&self.dims);
+        let start: usize = near.iter().zip(&steps).map(|(offset, step)| offset * step).sum();
+        for (index, &value) in walk(part.dims.clone(), steps).zip(&part.values) {
+            self.values[start + index] = value;
         }
-        Self { dims, values, data_type: self.data_type }
     }
 
     /// Its values repeated to fill `dims`, which `broadcast` must have given.
@@ -63,7 +94,7 @@ pub(super) fn strides(dims: &[usize]) -> Vec<usize> {
 }
 
 /// For each position of a tensor of `dims`, the sum of its coordinates times `steps`.
-fn walk(dims: Vec<usize>, steps: Vec<usize>) -> impl Iterator<Item = usize> {
+pub(super) fn walk(dims: Vec<usize>, steps: Vec<usize>) -> impl Iterator<Item = usize> {
     (0..dims.iter().product()).map(move |mut position: usize| {
         let mut index = 0;
         for (dim, step) in dims.iter().zip(&steps).rev() {

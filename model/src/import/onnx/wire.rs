@@ -1,7 +1,10 @@
 //! Decodes an ONNX file, after a count that keeps a small file from becoming a huge one in memory.
+//!
+//! `prost` does the decoding. It limits only the depth of nesting, as other protobuf crates do, and
+//! would make tens of gigabytes of a file of empty nodes. Hence the count.
 
 use super::proto::ModelProto;
-use crate::import::limits::{self, MAX_RECORDS, MAX_TENSOR_VALUES};
+use crate::limits::{self, MAX_RECORDS, MAX_TENSOR_VALUES};
 use prost::Message;
 
 pub(super) const DAMAGED: &str = "it is cut short, damaged or not ONNX; export or copy it again";

@@ -1,8 +1,6 @@
 //! Real exports, against the scores that ONNX Runtime gave.
 
 use super::*;
-use crate::import::read_network;
-use crate::import::stages::evaluate;
 use crate::sequential::Layer;
 
 #[track_caller]
@@ -21,7 +19,7 @@ fn kinds(model: &Model) -> String {
         Layer::Dense(_) => "dense".into(),
         Layer::Polynomial(polynomial) => format!("x^{}", polynomial.degree()),
     };
-    model.0.layers.iter().map(kind).collect::<Vec<String>>().join(" ")
+    model.sequential().unwrap().layers.iter().map(kind).collect::<Vec<String>>().join(" ")
 }
 
 #[test]
@@ -53,40 +51,13 @@ fn keras_exports_take_images_with_channels_first() {
 }
 
 #[test]
-fn activations_are_read_exactly_and_refused_with_their_cure() {
+fn activations_are_read_exactly() {
     for name in ["relu", "activations_dynamo", "activations_script", "keras_activations"] {
         let path = fixture(&format!("{name}.onnx"));
-        assert_refused(Model::load(&path), &[name, "volley approximate"]);
-        let network = read_network(&path).unwrap();
-        let (shape, (images, wanted)) = (network.signature.image, recorded(&path));
-        let of_image = |image| {
-            let mut scores = evaluate(&network.stages, shape, image);
-            network.output_function.apply(&mut scores);
-            scores
-        };
-        assert_close(
-            &images.chunks(shape.size()).flat_map(of_image).collect::<Vec<_>>(),
-            &wanted,
-            1e-5,
-        );
+        let (model, (images, wanted)) = (Model::load(&path).unwrap(), recorded(&path));
+        assert_close(&outputs(&model, &images), &wanted, 1e-5);
+        assert_refused(model.sequential(), &["volley approximate"]);
     }
-}
-
-#[test]
-fn everything_unsupported_is_listed_at_once() {
-    assert_refused(
-        Model::load(&fixture("unsupported.onnx")),
-        &[
-            "Pad (/0/Pad): only padding with zeros",
-            "Relu (/1/Relu): encryption can evaluate only polynomials",
-            "MaxPool (/2/MaxPool): encryption cannot compare values; train with average pooling",
-            "Add (/3/Add): it uses a tensor from before the previous layer",
-            "Resize (/4/Resize)",
-            "Tanh (/5/Tanh)",
-            "LayerNormalization (/7/LayerNormalization)",
-            "7 nodes",
-        ],
-    );
 }
 
 #[test]

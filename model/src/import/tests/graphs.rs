@@ -55,14 +55,14 @@ fn a_product_over_each_pixels_channels_is_a_convolution() {
     let model = sketch
         .nodes("m = MatMul x w; y = ReduceSum m [1,2]")
         .assert_maps(&[1.0, 2.0, 3.0, 0.0, 0.0, 5.0], &[56.0, 112.0]);
-    assert!(matches!(model.0.layers[..], [Layer::Conv(_), Layer::Pool(_)]));
+    assert!(matches!(model.sequential().unwrap().layers[..], [Layer::Conv(_), Layer::Pool(_)]));
 }
 
 #[test]
 fn picking_the_only_score_drops_its_axis() {
     let nodes = "a = Mul x 3; y = Gather a 0 axis=1";
     Sketch::new(&[2, 1]).nodes(nodes).assert_maps(&[2.0], &[6.0]);
-    assert_refused(Sketch::new(&[2, 2]).nodes(nodes).import(), &["without slicing"]);
+    Sketch::new(&[2, 2]).nodes(nodes).assert_maps(&[2.0, 5.0], &[6.0]);
 }
 
 #[test]
@@ -98,14 +98,16 @@ fn the_first_convolution_settles_how_the_input_lies() {
 fn leading_terms_that_cancel_are_trimmed() {
     let nodes = "a = Add x 1; b = Pow a 3; c = Pow x 3; y = Sub b c";
     let model = Sketch::new(&[1, 2]).nodes(nodes).assert_maps(&[2.0, -1.0], &[19.0, 1.0]);
-    assert!(matches!(&model.0.layers[..], [Layer::Polynomial(p)] if p.degree() == 2));
+    assert!(
+        matches!(&model.sequential().unwrap().layers[..], [Layer::Polynomial(p)] if p.degree() == 2)
+    );
 }
 
 #[test]
 fn nested_polynomials_become_consecutive_layers() {
     let nodes = "a = Mul x x; b = Mul a a; c = Mul b b; y = Sum c b b";
     let model = Sketch::new(&[1, 1]).nodes(nodes).assert_maps(&[2.0], &[288.0]);
-    assert_eq!(model.0.layers.len(), 2);
+    assert_eq!(model.sequential().unwrap().layers.len(), 2);
 }
 
 #[test]

@@ -1,7 +1,6 @@
 //! Damaged models are refused, or are models that evaluate. Nothing panics.
 
 use super::*;
-use crate::import::stages::Network;
 use rand::seq::{IndexedMutRandom, IndexedRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -114,6 +113,6 @@ fn damaged_weights_csv() {
     let text = weights_csv::sample();
     survive(3, |random| {
         let bytes = with_damaged_bytes(text.as_bytes(), random);
-        crate::import::weights_csv::read(&bytes).and_then(Network::into_model).ok()
+        crate::import::weights_csv::read(&bytes).ok().map(|network| network.model)
     });
 }
