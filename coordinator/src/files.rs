@@ -73,13 +73,17 @@ impl PublicFolder {
         self.public.join("evaluation.keys")
     }
 
-    pub fn encryption_key(&self) -> Result<EncryptionKey> {
+    pub fn checked(&self) -> Result<&Self> {
         ensure!(
             self.public.is_dir(),
             "{} is no folder. Give --public the one that `volley keygen` wrote",
             self.public.display()
         );
-        let path = self.encryption_key_path();
+        Ok(self)
+    }
+
+    pub fn encryption_key(&self) -> Result<EncryptionKey> {
+        let path = self.checked()?.encryption_key_path();
         let key = open(&path).and_then(|file| Ok(EncryptionKey::read_from(BufReader::new(file))?));
         key.with_context(|| unusable("encryption key", &path))
     }

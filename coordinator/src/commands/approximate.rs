@@ -5,12 +5,14 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use tracing::{info, warn};
+use volley_network::OutputFunction;
 use volley_network::approximate::{self, DEFAULT_DEGREE, Report};
 use volley_worker::cli;
 
 use super::print_json;
 use crate::files;
 use crate::images::ImageArgs;
+use crate::signature::Signature;
 
 const EXAMPLES: &str = "\
 Example:
@@ -22,7 +24,7 @@ const GOOD_AGREEMENT: f64 = 0.98;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-#[command(mut_arg("labels", |labels| labels.hide(true)))]
+#[command(mut_args(ImageArgs::hide_labels))]
 #[command(mut_arg("images", |images| images.required(true).help(
     "Sample images, in any form that `run` reads. The fit holds on the range that they produce"
 )))]
@@ -50,7 +52,9 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<()> {
         files::check_output(&self.out, &[Some(&self.model), self.images.images.as_deref()])?;
-        let pixels = super::sample_pixels(&self.images, approximate::input_shape(&self.model)?)?;
+        let model =
+            Signature::new(approximate::input_shape(&self.model)?, 0, OutputFunction::Identity);
+        let pixels = self.images.load_sample(&model, self.images.kept(usize::MAX))?;
         let fitted = approximate::approximate(&self.model, &pixels, self.degree)?;
         files::write(&self.out, |out| Ok(out.write_all(&fitted.onnx)?))?;
         info!("wrote the model to {}", self.out.display());

@@ -5,19 +5,20 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
+use volley_network::SecretKey;
 use volley_network::envelope::Kind;
-use volley_network::{Plan, SecretKey};
-use volley_worker::cli;
 
-use super::{load_images, print_json, stage_seconds, workers_time};
-use crate::answers::{Answers, OutputArgs};
+use super::{stage_seconds, workers_time};
+use crate::answers::{Answers, each_or_none};
 use crate::batch_file::BatchFile;
-use crate::files;
 use crate::images::{ImageArgs, ImageSet, load_labels};
+use crate::output::OutputArgs;
 use crate::pipeline::Batching;
 use crate::progress::Progress;
 use crate::report::Report;
+use crate::signature::Signature;
 use crate::timing::Timings;
+use crate::{files, interrupt};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,7 +31,7 @@ Examples:
     "The plain images, if at hand: for their labels, and to show them in the report"
 )))]
 pub struct Args {
-    /// The file that `volley fetch` wrote
+    /// The file that `volley evaluate` or `volley fetch` wrote
     #[arg(env = "VOLLEY_RESULTS", value_name = "RESULTS")]
     results: PathBuf,
 
@@ -39,7 +40,7 @@ pub struct Args {
     secret: PathBuf,
 
     #[command(flatten)]
-    images: ImageArgs,
+    pub images: ImageArgs,
 
     #[command(flatten)]
     output: OutputArgs,
@@ -47,52 +48,45 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<()> {
-        let ImageArgs { images: images_path, labels: labels_path, limit, .. } = &self.images;
-        self.output.check(&[
-            Some(&self.results),
-            images_path.as_deref(),
-            labels_path.as_deref(),
-        ])?;
-        let secret = files::read_secret(&self.secret)?;
+        self.output.check(&[&self.images.inputs()[..], &[Some(&self.results)]].concat())?;
+        let report = self.decrypt(&files::read_secret(&self.secret)?)?;
+        let summary = report.answers.summary();
+        self.output.conclude(&report, &summary, summary.text())
+    }
+
+    pub fn decrypt(&self, secret: &SecretKey) -> Result<Report> {
         let plan = secret.plan();
+        let model = self.images.name_classes(Signature::of_plan(plan))?;
         let mut file = BatchFile::open(&self.results, Kind::Results, secret.identity())?;
-        let count = file.contents.images.min(limit.map_or(usize::MAX, NonZeroUsize::get));
-        let names = file.names(&secret)?;
+        let count = self.images.kept(file.contents.images);
+        let names = file.names(secret)?;
         let names = names.as_ref().map(|names| &names[..count]);
-        let images = self.plain_images(plan, count, names)?;
-        let labels = match (&images, labels_path) {
+        let images = self.plain_images(&model, count, names)?;
+        let labels = match (&images, &self.images.labels) {
             (Some(images), _) => images.labels().cloned(),
-            (None, Some(path)) => load_labels(path, count, names, plan.outputs())?,
+            (None, Some(input)) => load_labels(input, count, names, &model)?,
             (None, None) => None,
         };
 
         let (stages, tasks) = workers_time(plan, &file.contents.spans);
         let mut timings = Timings::start();
         timings.stages = stages;
-        let answers = timings.alone("decrypt", || decrypt_all(&mut file, &secret, count))?;
-        answers.check()?;
-
-        self.output.write(&Report {
-            labels: labels.as_ref(),
-            images: images.as_ref(),
-            facts: &[("Results", self.results.display().to_string())],
-            stage_seconds: &stage_seconds(&timings.stages),
-            tasks: &tasks,
-            ..answers.report(names)
-        })?;
-        let summary = answers.summary(labels.as_ref());
-        if self.output.json { print_json(&summary) } else { cli::print(summary.text()) }
+        let batching = Batching { images: count, batch_size: plan.batch_size() };
+        let mut answers = Answers::new(&model, batching, names, labels);
+        timings.alone("decrypt", || decrypt_all(&mut file, secret, batching, &mut answers))?;
+        let facts = vec![("Results", self.results.display().to_string())];
+        Ok(Report { answers, images, facts, stage_seconds: stage_seconds(&timings.stages), tasks })
     }
 
     fn plain_images(
         &self,
-        plan: &Plan,
+        model: &Signature,
         count: usize,
         names: Option<&[String]>,
     ) -> Result<Option<ImageSet>> {
         let Some(path) = &self.images.images else { return Ok(None) };
         let args = ImageArgs { limit: NonZeroUsize::new(count), ..self.images.clone() };
-        let images = load_images(&args, plan.input(), plan.outputs())?;
+        let images = args.load(model)?;
         ensure!(
             images.len() == count && names.zip(images.names()).is_none_or(|(a, b)| a == b),
             "{}: they are not the {count} images that these results answer. Name those, or leave \
@@ -103,17 +97,22 @@ impl Args {
     }
 }
 
-fn decrypt_all(file: &mut BatchFile, secret: &SecretKey, images: usize) -> Result<Answers> {
-    let batching = Batching { images, batch_size: secret.plan().batch_size() };
-    let mut answers = Answers::new(secret.plan(), images, false);
-    let mut progress = Progress::new("Decrypting", images);
+fn decrypt_all(
+    file: &mut BatchFile,
+    secret: &SecretKey,
+    batching: Batching,
+    answers: &mut Answers,
+) -> Result<()> {
+    let mut progress = Progress::new("Decrypting", batching.images);
     for group in batching.groups() {
+        interrupt::check()?;
         progress.set(batching.images_of(group.start).start);
         let records = group.clone().map(|batch| file.batch(batch)).collect::<Result<Vec<_>>>()?;
         let decrypt = |(batch, record): (usize, &Vec<u8>)| {
             let result = secret.ciphertexts(record)?;
             ensure!(result.batch() == batch, "batch {} is in the place of {batch}", result.batch());
-            Ok(secret.decrypt(&result))
+            each_or_none(secret.decrypt(&result), result.images())
+                .with_context(|| format!("cannot decrypt batch {batch}"))
         };
         let decrypted: Result<Vec<_>> =
             group.clone().into_par_iter().zip(&records).map(decrypt).collect();
@@ -121,6 +120,5 @@ fn decrypt_all(file: &mut BatchFile, secret: &SecretKey, images: usize) -> Resul
             answers.add(batch, scores, None)?;
         }
     }
-    file.verify_rest()?;
-    Ok(answers)
+    file.verify_rest()
 }

@@ -4,17 +4,18 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use rayon::prelude::*;
-use tracing::info;
-use volley_network::EncryptionKey;
+use tracing::{info, warn};
 use volley_network::envelope::Kind;
+use volley_network::{EncryptionKey, Plan};
 
-use super::PlainModel;
 use crate::batch_file::{self, Contents};
 use crate::files::{self, PublicFolder, megabytes};
 use crate::images::{ImageArgs, ImageSet};
-use crate::interrupt;
 use crate::pipeline::Batching;
+use crate::plain_model::PlainModel;
 use crate::progress::Progress;
+use crate::signature::Signature;
+use crate::{interrupt, scale_check};
 
 const MODEL_EXAMPLES: &str = "\
 Example:
@@ -32,7 +33,7 @@ Example:
 #[command(after_help = MODEL_EXAMPLES)]
 pub struct ModelArgs {
     #[command(flatten)]
-    model: PlainModel,
+    pub model: PlainModel,
 
     #[command(flatten)]
     folder: PublicFolder,
@@ -57,7 +58,7 @@ impl ModelArgs {
 }
 
 #[derive(clap::Args)]
-#[command(after_help = IMAGES_EXAMPLES, mut_arg("labels", |labels| labels.hide(true)))]
+#[command(after_help = IMAGES_EXAMPLES, mut_args(ImageArgs::hide_labels))]
 pub struct ImagesArgs {
     #[command(flatten)]
     folder: PublicFolder,
@@ -67,7 +68,7 @@ pub struct ImagesArgs {
     out: PathBuf,
 
     #[command(flatten)]
-    images: ImageArgs,
+    pub images: ImageArgs,
 }
 
 impl ImagesArgs {
@@ -100,8 +101,9 @@ impl ImagesArgs {
 
 /// Reads the images that `key` is to encrypt.
 pub fn load_for(key: &EncryptionKey, args: &ImageArgs) -> Result<ImageSet> {
-    let images = super::load_images(args, key.plan().input(), key.plan().outputs())?;
-    super::warn_of_range(key.plan(), &images);
+    let images = args.load_unlabelled(&Signature::of_plan(key.plan()))?;
+    scale_check::against_plan(key.plan(), &images).with_context(|| args.failure())?;
+    warn_of_range(key.plan(), &images);
     Ok(images)
 }
 
@@ -116,4 +118,21 @@ pub fn encrypt_batches(
         Ok(encrypted.with_context(|| format!("cannot encrypt batch {batch}"))?.to_bytes()?)
     };
     rayon::scope(|_| batches.par_iter().map(encrypt).collect())
+}
+
+/// Says so now, since an overflow shows only once the whole job has run.
+fn warn_of_range(plan: &Plan, images: &ImageSet) {
+    let [low, high] = plan.input_range();
+    // A plan has headroom, so a pixel just past its range is no cause for alarm.
+    let margin = (high - low) / 4.0;
+    let is_outside = |image: &usize| {
+        let pixels = images.pixels(*image..image + 1);
+        pixels.into_iter().any(|pixel| !(low - margin..=high + margin).contains(&pixel))
+    };
+    if let Some(image) = (0..images.len()).find(is_outside) {
+        warn!(
+            "image {image} is the first with pixels well outside {low} to {high}, which the plan was \
+             made for. If its batch overflows, check --pixel-max, or plan with --calibrate"
+        );
+    }
 }

@@ -4,6 +4,7 @@ pub mod approximate;
 pub mod cancel;
 pub mod decrypt;
 pub mod encrypt;
+pub mod evaluate;
 pub mod fetch;
 pub mod keygen;
 pub mod plan;
@@ -11,44 +12,14 @@ pub mod run;
 pub mod status;
 pub mod submit;
 
-use std::path::PathBuf;
-
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use serde::Serialize;
-use tracing::warn;
-use volley_network::{Model, Plan, Shape};
+use volley_network::Plan;
 use volley_queue::Span;
 use volley_worker::cli;
 
-use crate::files;
-use crate::images::{ImageArgs, ImageSet};
 use crate::report::TaskSpan;
 use crate::timing::StageTime;
-
-static BUNDLED_MODEL: &[u8] = include_bytes!("../../assets/mnist.onnx");
-
-#[derive(clap::Args)]
-struct PlainModel {
-    /// An ONNX file, or the paper's weights CSV [default: the bundled MNIST model]
-    #[arg(long, env = "VOLLEY_MODEL", value_name = "FILE")]
-    model: Option<PathBuf>,
-}
-
-impl PlainModel {
-    fn load(&self) -> Result<Model> {
-        let Some(path) = &self.model else { return Ok(Model::from_onnx(BUNDLED_MODEL)?) };
-        ensure!(
-            files::kind_of(path).is_none(),
-            "{}: it is an encrypted file or a key. This command takes the ONNX file",
-            files::unusable("model", path)
-        );
-        Ok(Model::load(path)?)
-    }
-
-    fn name(&self) -> String {
-        self.model.as_ref().map_or("the bundled model".into(), |path| path.display().to_string())
-    }
-}
 
 #[derive(clap::Args)]
 struct JobName {
@@ -86,36 +57,4 @@ fn workers_time(plan: &Plan, spans: &[Span]) -> (Vec<StageTime>, Vec<TaskSpan>) 
 
 fn stage_seconds(stages: &[StageTime]) -> Vec<(String, f64)> {
     stages.iter().map(|stage| (stage.name.clone(), stage.wall_seconds)).collect()
-}
-
-/// All the pixels of images whose labels do not matter.
-fn sample_pixels(images: &ImageArgs, shape: Shape) -> Result<Vec<f32>> {
-    let images =
-        load_images(&ImageArgs { labels: Some("none".into()), ..images.clone() }, shape, 0)?;
-    Ok(images.pixels(0..images.len()))
-}
-
-fn load_images(args: &ImageArgs, shape: Shape, outputs: usize) -> Result<ImageSet> {
-    if let Some(path) = args.images.as_deref().filter(|path| files::kind_of(path).is_some()) {
-        let failure = files::unusable("images", path);
-        bail!("{failure}: it is an encrypted file or a key, and plain images are needed here");
-    }
-    args.load(shape, outputs)
-}
-
-/// Says so now, since an overflow shows only once the whole job has run.
-fn warn_of_range(plan: &Plan, images: &ImageSet) {
-    let [low, high] = plan.input_range();
-    // A plan has headroom, so a pixel just past its range is no cause for alarm.
-    let margin = (high - low) / 4.0;
-    let is_outside = |image: &usize| {
-        let pixels = images.pixels(*image..image + 1);
-        pixels.into_iter().any(|pixel| !(low - margin..=high + margin).contains(&pixel))
-    };
-    if let Some(image) = (0..images.len()).find(is_outside) {
-        warn!(
-            "image {image} is the first with pixels well outside {low} to {high}, which the plan was \
-             made for. If its batch overflows, check --pixel-max, or plan with --calibrate"
-        );
-    }
 }

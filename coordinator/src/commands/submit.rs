@@ -33,7 +33,7 @@ Only a window of batches is stored at a time, so workers must run for a large jo
 If it is stopped, or the job fails, run it again: it resumes.";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, mut_arg("labels", |labels| labels.hide(true)))]
+#[command(after_help = EXAMPLES, mut_args(ImageArgs::hide_labels))]
 #[command(mut_arg("images", |images| images.help(
     "The file from `volley encrypt`, or plain images in any form that `run` reads \
      [default: the bundled MNIST test set]"
@@ -100,15 +100,15 @@ impl Args {
     /// Returns it with the number of images to take from it.
     fn open_encrypted(&self, path: &Path, key: &EncryptionKey) -> Result<(Source, usize)> {
         let mut file = BatchFile::open(path, Kind::Batches, key.identity())?;
-        let ImageArgs { resize, invert, pixel_max, channel_axis, limit, .. } = &self.images;
-        ensure!(
-            !(*resize || *invert || pixel_max.is_some() || channel_axis.is_some()),
-            "the images in {} are encrypted, so they cannot be changed. Give --resize, --invert, \
-             --pixel-max and --channel-axis to `volley encrypt`",
-            path.display()
-        );
+        if let Some(option) = self.images.pixel_option() {
+            anyhow::bail!(
+                "the images in {} are encrypted, so they cannot be changed. Give {option} to \
+                 `volley encrypt`",
+                path.display()
+            );
+        }
         file.verify_rest()?;
-        let images = file.contents.images.min(limit.map_or(usize::MAX, |limit| limit.get()));
+        let images = self.images.kept(file.contents.images);
         Ok((Source::Encrypted(Box::new(file)), images))
     }
 

@@ -1,11 +1,12 @@
 //! What a table's header says about its columns.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Result, ensure};
 use volley_network::table::Row;
 
 use super::limits::MAX_HEADING_ROWS;
+use super::scale::Content;
 
 /// A shorter row of numbers is not judged by what images usually look like.
 pub(super) const SMALLEST_IMAGE: usize = 64;
@@ -41,7 +42,8 @@ impl Headings {
     pub(super) fn push(&mut self, row: &Row) -> Result<()> {
         ensure!(
             self.0.len() < MAX_HEADING_ROWS,
-            "there are no numbers up to row {}; pixels and classes must be given as numbers",
+            "there are no numbers up to row {}; give pixels as numbers, and for labels that are \
+             names, list the names with --classes",
             row.line()
         );
         let names = row.cells().iter().map(|name| name.to_lowercase()).collect();
@@ -56,9 +58,8 @@ impl Headings {
     }
 }
 
-/// Whether the row names a label column, even if it calls the other columns by numbers.
-pub(super) fn names_a_label(row: &Row) -> bool {
-    row.cells().iter().any(|cell| LABEL_NAMES.iter().any(|name| cell.eq_ignore_ascii_case(name)))
+pub(super) fn is_label_name(cell: &str) -> bool {
+    LABEL_NAMES.iter().any(|name| cell.eq_ignore_ascii_case(name))
 }
 
 /// Without a header the label comes first, unless only the last column looks like one.
@@ -70,7 +71,25 @@ pub(super) fn label_is_last(first: &[f64], last: &[f64]) -> bool {
 
 impl Header {
     pub(super) fn label_column(&self) -> Option<usize> {
-        self.find(&LABEL_NAMES)
+        let is_coordinate = |&column: &usize| self.names[column] == "y" && self.has_x_and_z();
+        self.find(&LABEL_NAMES).filter(|column| !is_coordinate(column))
+    }
+
+    fn has_x_and_z(&self) -> bool {
+        self.find(&["x"]).is_some() && self.find(&["z"]).is_some()
+    }
+
+    /// Columns with names of their own are features. Numbered ones may be either.
+    pub(super) fn content(&self, columns: &[usize]) -> Content {
+        let families: HashSet<String> =
+            columns.iter().map(|&column| without_digits(&self.names[column])).collect();
+        let names_pixels = |name: &String| name.starts_with("pix") || name.starts_with("px");
+        match families.len() {
+            ..=2 if families.iter().any(names_pixels) => Content::Pixels,
+            // As in `r0, g0, b0, r1` and so on.
+            few if 4 * few <= columns.len() && few <= 4 || few == 1 => Content::Unknown,
+            _ => Content::Features,
+        }
     }
 
     pub(super) fn file_column(&self) -> Option<usize> {
@@ -82,7 +101,7 @@ impl Header {
     }
 
     fn distinct_names(&self) -> usize {
-        self.names.iter().collect::<std::collections::HashSet<_>>().len()
+        self.names.iter().collect::<HashSet<_>>().len()
     }
 
     /// The columns that are neither the label nor a row's name or number.

@@ -7,13 +7,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use tracing::{info, warn};
-use volley_network::Shape;
 
-use super::labels::Unchecked;
-use super::{Found, ImageArgs, Values, limits, picture};
+use super::labels::{Label, Unchecked};
+use super::pictures::{self, Album};
+use super::{Found, ImageArgs, limits, sample};
+use crate::signature::Signature;
 
-const PICTURE_EXTENSIONS: [&str; 3] = ["png", "jpg", "jpeg"];
-const MAGIC_BYTES: u64 = 8;
+/// Folders that part a data set, and are no classes.
+const SPLITS: [&str; 9] =
+    ["train", "training", "test", "testing", "val", "valid", "validation", "dev", "eval"];
+/// Beside hidden files. A DICOMDIR is the index of a disc.
+const IGNORED: [&str; 2] = ["__MACOSX", "DICOMDIR"];
 
 struct Picture {
     path: PathBuf,
@@ -21,44 +25,75 @@ struct Picture {
     name: String,
 }
 
-pub(super) fn read_images(folder: &Path, model: Shape, args: &ImageArgs) -> Result<Found> {
+pub(super) fn read_images(folder: &Path, model: &Signature, args: &ImageArgs) -> Result<Found> {
     let pictures = list(folder)?;
-    let kept = args.kept(pictures.len());
-    limits::check_size(kept, model.size())?;
-    let mut values = Values::default();
-    for Picture { path, name } in &pictures[..kept] {
-        let decode = || picture::decode(File::open(path)?, model, args);
-        values.extend(decode().with_context(|| format!("{name:?}"))?);
+    let kept = match args.sample_size {
+        Some(most) => sample::choose(pictures.len(), most),
+        None => (0..args.kept(pictures.len())).collect(),
+    };
+    limits::check_size(kept.len(), model.input.size())?;
+    let mut album = Album::new(model, args);
+    for Picture { path, name } in kept.into_iter().map(|index| &pictures[index]) {
+        crate::interrupt::check()?;
+        let mut add = || album.add(File::open(path)?, name);
+        add().with_context(|| format!("{name:?}"))?;
     }
-    let names: Vec<String> = pictures.into_iter().map(|picture| picture.name).collect();
-    let has_subfolders = names.iter().any(|name| name.contains('/'));
-    let labels = (has_subfolders && args.labels.is_none()).then(|| labels_of(&names));
-    Ok(Found { labels, ..picture::found(values, names, model, args) })
+    let labels = args.labels.is_none().then(|| labels_of(&pictures, model).transpose()).flatten();
+    Ok(Found { labels, total: pictures.len(), ..album.finish()? })
 }
 
-pub(super) fn read_labels(folder: &Path) -> Result<Unchecked> {
-    labels_of(&list(folder)?.into_iter().map(|picture| picture.name).collect::<Vec<_>>())
+pub(super) fn read_labels(folder: &Path, model: &Signature) -> Result<Unchecked> {
+    let labels = labels_of(&list(folder)?, model)?;
+    labels.context("its pictures are in no class's subfolder; move each into one")
 }
 
-fn labels_of(names: &[String]) -> Result<Unchecked> {
-    let folder_of = |name: &'_ String| match name.split_once('/') {
-        Some((folder, _)) => Ok(folder.to_owned()),
-        None => Err(anyhow::anyhow!("{name:?} is in no class's subfolder; move it into one")),
+fn labels_of(pictures: &[Picture], model: &Signature) -> Result<Option<Unchecked>> {
+    let depth = class_depth(pictures, model);
+    let folders: Vec<_> = pictures.iter().map(|picture| picture.folder(depth)).collect();
+    if folders.iter().all(Option::is_none) {
+        return Ok(None);
+    }
+    let in_folder = |(folder, Picture { name, .. }): (Option<_>, &Picture)| {
+        folder.with_context(|| format!("{name:?} is in no class's subfolder; move it into one"))
     };
-    let folders: Vec<String> = names.iter().map(folder_of).collect::<Result<_>>()?;
-    let numbers: Option<Vec<u32>> = folders.iter().map(|name| name.parse().ok()).collect();
-    let (classes, class_names): (Vec<f64>, _) = match numbers {
-        Some(numbers) => {
-            info!("taking each subfolder's number as the class of its pictures");
-            (numbers.into_iter().map(f64::from).collect(), None)
-        }
-        None => {
-            let sorted = Vec::from_iter(BTreeSet::from_iter(folders.iter().cloned()));
-            let class_of = |folder| sorted.partition_point(|name| name < folder) as f64;
-            (folders.iter().map(class_of).collect(), Some(sorted))
-        }
+    let folders: Vec<&str> =
+        folders.into_iter().zip(pictures).map(in_folder).collect::<Result<_>>()?;
+    let number = |name: &&str| name.parse().ok().map(|number: u32| Label::Number(number.into()));
+    let numbers: Option<Vec<Label>> = folders.iter().map(number).collect();
+    if numbers.is_some() {
+        info!("taking each subfolder's number as the class of its pictures");
+    }
+    let names = || folders.iter().map(|&name| Label::Text(name.to_owned())).collect();
+    Ok(Some(Unchecked {
+        labels: numbers.unwrap_or_else(names),
+        files: Some(pictures.iter().map(|picture| picture.name.clone()).collect()),
+        folders: Some(BTreeSet::from_iter(&folders).into_iter().map(|&name| name.into()).collect()),
+        ..Unchecked::default()
+    }))
+}
+
+/// How many folders lie above the classes': splits such as `test`, or one that holds everything.
+fn class_depth(pictures: &[Picture], model: &Signature) -> usize {
+    let lies_above_classes = |&depth: &usize| {
+        let folders = pictures.iter().map(|picture| picture.folder(depth));
+        let Some(folders) = folders.collect::<Option<BTreeSet<_>>>() else { return false };
+        let is_class = |name: &str| {
+            let is_number = name.parse().is_ok_and(|class: usize| class < model.classes.count());
+            is_number || model.classes.is_name(name)
+        };
+        let is_split = |name: &&str| SPLITS.iter().any(|split| name.eq_ignore_ascii_case(split));
+        let holds_folders = || pictures.iter().all(|picture| picture.folder(depth + 1).is_some());
+        !folders.iter().any(|name| is_class(name))
+            && (folders.iter().all(is_split) || folders.len() == 1 && holds_folders())
     };
-    Ok(Unchecked { classes, class_names, files: Some(names.to_vec()), lines: None })
+    (0..).take_while(lies_above_classes).count()
+}
+
+impl Picture {
+    /// The name of the subfolder that it lies in at this depth.
+    fn folder(&self, depth: usize) -> Option<&str> {
+        self.name.rsplit_once('/')?.0.split('/').nth(depth)
+    }
 }
 
 /// Every picture in or below the folder, in natural order.
@@ -76,7 +111,7 @@ fn list(folder: &Path) -> Result<Vec<Picture>> {
         for entry in fs::read_dir(&directory).with_context(listing)? {
             let entry = entry.with_context(listing)?;
             let file_name = entry.file_name().to_string_lossy().into_owned();
-            if file_name.starts_with('.') || file_name == "__MACOSX" {
+            if file_name.starts_with('.') || IGNORED.contains(&file_name.as_str()) {
                 continue;
             }
             let (path, name) = (entry.path(), format!("{prefix}{file_name}"));
@@ -92,10 +127,11 @@ fn list(folder: &Path) -> Result<Vec<Picture>> {
     }
     ensure!(
         !pictures.is_empty(),
-        "the folder has no PNG or JPEG files; for another format, name the file itself"
+        "the folder has no {} files; for another format, name the file itself",
+        pictures::FORMATS
     );
     if let Some(example) = others.first() {
-        warn!("skipping {} files that are no PNG or JPEG, such as {example:?}", others.len());
+        warn!("skipping {} files that are no pictures, such as {example:?}", others.len());
     }
     pictures.sort_by_cached_key(|picture| (natural_key(&picture.name), picture.path.clone()));
     Ok(pictures)
@@ -107,12 +143,12 @@ fn is_picture(path: &Path) -> Result<bool> {
         return Ok(false);
     }
     let extension = path.extension().unwrap_or_default();
-    if PICTURE_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)) {
+    if pictures::EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)) {
         return Ok(true);
     }
     let mut start = Vec::new();
-    File::open(path)?.take(MAGIC_BYTES).read_to_end(&mut start)?;
-    Ok(picture::recognises(&start))
+    File::open(path)?.take(pictures::MAGIC_BYTES).read_to_end(&mut start)?;
+    Ok(pictures::recognises(&start))
 }
 
 /// Pads each run of digits, so that `2.png` sorts before `10.png`, and keeps folders together.

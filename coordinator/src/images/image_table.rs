@@ -7,9 +7,11 @@ use tracing::info;
 use volley_network::Shape;
 use volley_network::table::{Row, Table};
 
-use super::columns::{self, Header, Headings};
-use super::labels::Unchecked;
-use super::{Found, ImageArgs, Values, layout, limits, scale};
+use super::columns::{Header, Headings};
+use super::labels::{Label, Unchecked};
+use super::scale::{Content, Evidence, Storage};
+use super::{Found, ImageArgs, Values, label_column, layout, limits, summary_rows};
+use crate::signature::Signature;
 
 /// Which cells of a row hold what.
 struct Columns {
@@ -25,17 +27,27 @@ struct Columns {
 enum LabelColumn {
     Absent,
     Named(usize),
+    /// It has no name, but holds words where all other cells are numbers.
+    Words(usize),
     /// There is one cell more than pixels, so `pixels` includes the label for now.
     AtOneEnd,
 }
 
-pub(super) fn read(source: impl Read, model: Shape, args: &ImageArgs) -> Result<Found> {
-    let size = model.size();
+impl LabelColumn {
+    fn known(self) -> Option<usize> {
+        match self {
+            Self::Named(column) | Self::Words(column) => Some(column),
+            Self::Absent | Self::AtOneEnd => None,
+        }
+    }
+}
+
+pub(super) fn read(source: impl Read, model: &Signature, args: &ImageArgs) -> Result<Found> {
+    let size = model.input.size();
     let mut table = Table::new(source)?;
     let mut headings = Headings::default();
     let mut columns = None;
-    let (mut values, mut lines) = (Values::default(), Vec::new());
-    let mut classes = Ok(Vec::new());
+    let (mut values, mut lines, mut labels) = (Values::default(), Vec::new(), Vec::new());
     while let Some(row) = table.next_row()? {
         let columns = match &mut columns {
             Some(columns) => columns,
@@ -43,42 +55,38 @@ pub(super) fn read(source: impl Read, model: Shape, args: &ImageArgs) -> Result<
                 headings.push(&row)?;
                 continue;
             }
-            None => columns.insert(Columns::find(headings.header(size), &row, model)?),
+            None => columns.insert(Columns::find(headings.header(size), &row, model.input)?),
         };
-        columns.check_width(&row)?;
+        if summary_rows::skips(&row, columns.label.known(), &model.classes) {
+            continue;
+        }
+        columns.check(&row, headings.header(size), lines.first().copied())?;
         limits::check_size(lines.len() + 1, size)?;
         lines.push(row.line());
         for &column in &columns.pixels {
             values.push(pixel(&row, column)?);
         }
-        if let (LabelColumn::Named(column), Ok(list)) = (columns.label, &mut classes) {
-            match row.number(column) {
-                Ok(class) => list.push(class),
-                Err(error) => classes = Err(error.into()),
-            }
-        }
+        labels.extend(columns.label.known().map(|column| Label::of_cell(&row, column)));
     }
-    let Some(columns) = columns else {
+    let Some(columns) = columns.filter(|_| !lines.is_empty()) else {
         bail!("it has no rows of numbers; expected an image to a row, as {size} pixels");
     };
+    let header = headings.header(size);
+    let content = header.map_or(Content::Unknown, |header| header.content(&columns.pixels));
     if columns.label == LabelColumn::AtOneEnd {
-        classes = Ok(split_off_labels(&mut values, size));
-    } else if headings.header(size).is_none() {
-        ensure!(
-            !begins_with_labels(&values, size),
-            "its first column looks like labels, but only {} pixels follow, and the model takes \
-             {size}; restore the missing column, or add a header if all are pixels",
-            size - 1
-        );
+        labels = label_column::split_off(&mut values, content, model)?;
+    } else if header.is_none() && columns.label == LabelColumn::Absent {
+        label_column::check_absent(&values, size)?;
     }
+    summary_rows::check_last(&values, &lines)?;
 
-    let pixel_max = match args.pixel_max {
-        Some(given) => given,
-        None => scale::of_untyped(&values, |index| format!("row {}", lines[index / size]))?,
-    };
-    let labelled = |classes| Unchecked { classes, lines: Some(lines), ..Unchecked::default() };
-    let labels = (columns.label != LabelColumn::Absent).then(|| classes.map(labelled));
-    Ok(Found { labels, ..layout::arrange_rows(values, pixel_max, model, args)? })
+    let locate = &|index: usize| format!("row {}", lines[index / size]);
+    let evidence = Evidence { values: &values, storage: Storage::Untyped, content, locate };
+    let scale = evidence.decide(model, args)?;
+    let column = columns.label.known();
+    let labels = Unchecked { labels, lines: Some(lines), column, ..Unchecked::default() };
+    let labels = (!labels.labels.is_empty()).then_some(Ok(labels));
+    Ok(Found { labels, ..layout::arrange_rows(values, scale, model, args)? })
 }
 
 fn pixel(row: &Row, column: usize) -> Result<f32> {
@@ -119,14 +127,24 @@ impl Columns {
         let label_is_named = header.is_some_and(|header| header.label_column().is_some());
         let label = match width.checked_sub(size) {
             Some(0) if header.is_none() => LabelColumn::Absent,
-            Some(1) if !label_is_named => LabelColumn::AtOneEnd,
+            Some(1) if !label_is_named => {
+                let has_word = |&column: &usize| {
+                    first.cells().get(column).is_some_and(|cell| cell.contains(char::is_alphabetic))
+                        && first.number(column).is_err()
+                };
+                [0, size]
+                    .into_iter()
+                    .find(has_word)
+                    .map_or(LabelColumn::AtOneEnd, LabelColumn::Words)
+            }
             _ => bail!(
                 "row {model_line} has {} cells for pixels, but the model takes {size} ({model}); \
                  give an image to a row, with or without a label before it",
                 header.map_or(width, |header| header.value_columns().len())
             ),
         };
-        Ok(Self { widths: width..=width, model_line, pixels: (0..width).collect(), label })
+        let pixels = (0..width).filter(|&column| Some(column) != label.known()).collect();
+        Ok(Self { widths: width..=width, model_line, pixels, label })
     }
 
     fn named(header: &Header, pixels: Vec<usize>) -> Self {
@@ -147,44 +165,29 @@ impl Columns {
         }
     }
 
-    fn check_width(&self, row: &Row) -> Result<()> {
-        let width = row.cells().len();
+    fn check(&self, row: &Row, header: Option<&Header>, first_line: Option<u64>) -> Result<()> {
+        let (line, width) = (row.line(), row.cells().len());
+        if let Some(header) = header.filter(|_| width < *self.widths.start()) {
+            bail!(
+                "row {line}, column {} ({:?}) is empty or missing; fill it in or remove the row",
+                width + 1,
+                header.names[width]
+            );
+        }
         ensure!(
             self.widths.contains(&width),
-            "row {} has {width} cells, but row {} has {}; complete or remove one of them",
-            row.line(),
+            "row {line} has {width} cells, but row {} has {}; complete or remove one of them",
             self.model_line,
             self.widths.end()
         );
+        if let (LabelColumn::Words(column), Some(first_line)) = (self.label, first_line) {
+            ensure!(
+                row.number(column).is_err(),
+                "column {} holds a word in row {first_line} and a number in row {line}; correct one \
+                 of them, or add a header that calls the column of classes `label`",
+                column + 1
+            );
+        }
         Ok(())
     }
-}
-
-fn column_of(values: &Values, width: usize, column: usize) -> Vec<f64> {
-    (column..values.len()).step_by(width).map(|index| values.get(index).into()).collect()
-}
-
-/// A real corner pixel does not change from image to image while its neighbours stay blank.
-fn begins_with_labels(values: &Values, width: usize) -> bool {
-    let first = column_of(values, width, 0);
-    let changes = first.windows(2).filter(|pair| pair[0] != pair[1]).count();
-    let is_blank = |column| column_of(values, width, column).iter().all(|&value| value == 0.0);
-    width >= columns::SMALLEST_IMAGE
-        && 2 * changes >= first.len()
-        && first.iter().all(|value| value.fract() == 0.0)
-        && (1..=3).all(is_blank)
-}
-
-/// Takes the label out of each row of `size + 1` values.
-fn split_off_labels(values: &mut Values, size: usize) -> Vec<f64> {
-    let width = size + 1;
-    let (first, last) = (column_of(values, width, 0), column_of(values, width, size));
-    let (label_column, end, labels) = match columns::label_is_last(&first, &last) {
-        true => (size, "last", last),
-        false => (0, "first", first),
-    };
-    info!("taking the {end} column as the label; a header with `label` in it settles that");
-    let pixels = values.iter().enumerate().filter(|(index, _)| index % width != label_column);
-    *values = pixels.map(|(_, value)| value).collect();
-    labels
 }

@@ -4,9 +4,11 @@ use anyhow::{Result, bail};
 use tracing::info;
 use volley_network::Shape;
 
-use super::array::Array;
+use super::array::{Array, Kind};
 use super::resize::resize_plane;
-use super::{Found, ImageArgs, Values, limits, scale};
+use super::scale::{self, Content, Evidence, Scale, Storage};
+use super::{Found, ImageArgs, Values, limits};
+use crate::signature::Signature;
 
 /// Where the colour channels are.
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
@@ -30,14 +32,16 @@ pub(super) fn is_flat(model: Shape) -> bool {
 }
 
 /// Whether an array could be images for the model, if need be after resizing.
-pub(super) fn fits(dimensions: &[usize], model: Shape, args: &ImageArgs) -> bool {
+pub(super) fn fits(dimensions: &[usize], model: &Signature, args: &ImageArgs) -> bool {
     !layouts(dimensions, model, args).is_empty()
 }
 
 /// The possible readings, likeliest first.
-fn layouts(dimensions: &[usize], model: Shape, args: &ImageArgs) -> Vec<Layout> {
+fn layouts(dimensions: &[usize], signature: &Signature, args: &ImageArgs) -> Vec<Layout> {
+    let model = signature.input;
     let axes = match args.channel_axis {
         Some(axis) => vec![axis],
+        None if signature.channels_last => vec![ChannelAxis::Last, ChannelAxis::First],
         None => vec![ChannelAxis::First, ChannelAxis::Last],
     };
     let readings = |images: usize, of_one: &[usize]| -> Vec<Layout> {
@@ -76,29 +80,35 @@ fn shape_of(dimensions: &[usize], axis: ChannelAxis, model: Shape) -> Option<Sha
     }
 }
 
-pub(super) fn arrange(array: Array, model: Shape, args: &ImageArgs) -> Result<Found> {
+pub(super) fn arrange(array: Array, model: &Signature, args: &ImageArgs) -> Result<Found> {
     let layout = choose(&array.dimensions, model, args)?;
-    let locate = |index| format!("image {} (counted from 0)", index / layout.stored.size());
-    let pixel_max = match args.pixel_max {
-        Some(given) => given,
-        None => scale::of_array(&array, locate)?,
+    let storage = match (array.element.kind, array.element.bytes) {
+        (Kind::Bool | Kind::Float, _) => Storage::Floats,
+        (Kind::Unsigned, 1) => Storage::Bytes,
+        _ => Storage::Untyped,
     };
-    convert(array.values, pixel_max, layout, model, args)
+    let long_axes = array.dimensions[1..].iter().filter(|&&length| length > 1).count();
+    let is_flattened = model.takes_vector && long_axes > 1;
+    let content = if is_flattened { Content::Pixels } else { Content::Unknown };
+    let locate = &|index| format!("image {} (counted from 0)", index / layout.stored.size());
+    let scale = Evidence { values: &array.values, storage, content, locate }.decide(model, args)?;
+    convert(array.values, scale, layout, model.input, args)
 }
 
 /// For values that hold an image of the model's size to a row.
 pub(super) fn arrange_rows(
     values: Values,
-    pixel_max: f32,
-    model: Shape,
+    scale: Scale,
+    model: &Signature,
     args: &ImageArgs,
 ) -> Result<Found> {
-    let layout = choose(&[values.len() / model.size(), model.size()], model, args)?;
-    convert(values, pixel_max, layout, model, args)
+    let size = model.input.size();
+    let layout = choose(&[values.len() / size, size], model, args)?;
+    convert(values, scale, layout, model.input, args)
 }
 
-fn choose(dimensions: &[usize], model: Shape, args: &ImageArgs) -> Result<Layout> {
-    let layouts = layouts(dimensions, model, args);
+fn choose(dimensions: &[usize], signature: &Signature, args: &ImageArgs) -> Result<Layout> {
+    let (layouts, model) = (layouts(dimensions, signature, args), signature.input);
     let Some(&layout) = layouts.first() else {
         let Shape { channels, height, width } = model;
         let hint = match (dimensions, args.channel_axis) {
@@ -117,17 +127,19 @@ fn choose(dimensions: &[usize], model: Shape, args: &ImageArgs) -> Result<Layout
         bail!("its images are {stored}, but the model takes {model}; add --resize to stretch them");
     }
     if layouts.len() > 1 && model.channels > 1 {
-        info!(
-            "assuming that each image is stored a channel after another; if each pixel's \
-             channels are side by side, add --channel-axis last"
-        );
+        let (taken, other) = if layout.channel_axis == ChannelAxis::Last {
+            ("last", "first")
+        } else {
+            ("first", "last")
+        };
+        info!("assuming that the channel axis comes {taken}; --channel-axis {other} changes that");
     }
     Ok(layout)
 }
 
 fn convert(
     mut values: Values,
-    pixel_max: f32,
+    scale: Scale,
     Layout { images, stored, channel_axis }: Layout,
     model: Shape,
     args: &ImageArgs,
@@ -140,7 +152,7 @@ fn convert(
     } else {
         let area = stored.height * stored.width;
         let (channel_step, pixel_step) = if interleaved { (1, stored.channels) } else { (area, 1) };
-        let are_bytes = matches!(values, Values::Bytes(_)) && pixel_max == scale::BYTE_MAX;
+        let are_bytes = matches!(values, Values::Bytes(_)) && scale.pixel_max == scale::BYTE_MAX;
         let plane_of = |(image, channel): (usize, usize)| {
             let start = image * stored.size() + channel * channel_step;
             let plane = (0..area).map(|pixel| values.get(start + pixel * pixel_step)).collect();
@@ -150,5 +162,5 @@ fn convert(
         let planes = (0..kept).flat_map(|image| (0..model.channels).map(move |c| (image, c)));
         values = planes.flat_map(plane_of).collect();
     }
-    Ok(Found { values, pixel_max, total: images, names: None, labels: None })
+    Ok(Found { values, scale, total: images, names: None, labels: None })
 }

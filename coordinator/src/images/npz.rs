@@ -5,13 +5,13 @@ use std::io::BufReader;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use tracing::info;
-use volley_network::Shape;
 use zip::ZipArchive;
 
 use super::array::Array;
 use super::labels::Unchecked;
 use super::source::Stream;
 use super::{Found, ImageArgs, layout, limits, npy};
+use crate::signature::Signature;
 
 const LABEL_WORDS: [&str; 7] = ["y", "label", "labels", "target", "targets", "class", "classes"];
 const SPLITS: [&str; 3] = ["train", "val", "test"];
@@ -28,8 +28,9 @@ pub(super) struct Archive {
 struct Entry {
     index: usize,
     name: String,
-    /// Empty unless it is an array of plain numbers.
+    /// Empty unless it is an array of plain numbers or of text.
     dimensions: Vec<usize>,
+    is_text: bool,
 }
 
 impl Entry {
@@ -70,9 +71,8 @@ impl Archive {
 
         let mut archive = Self { zip, zip_bytes, entries: Vec::new(), named: None };
         for (index, name) in names {
-            let header = npy::read_header(&mut archive.stream(index)?);
-            let dimensions = header.map(|header| header.dimensions).unwrap_or_default();
-            archive.entries.push(Entry { index, name, dimensions });
+            let (dimensions, is_text) = npy::describe(archive.stream(index)?).unwrap_or_default();
+            archive.entries.push(Entry { index, name, dimensions, is_text });
         }
         if let Some(array) = array {
             let named = archive.entries.iter().find(|entry| entry.name == array);
@@ -82,16 +82,22 @@ impl Archive {
         Ok(archive)
     }
 
-    pub(super) fn read_images(mut self, shape: Shape, args: &ImageArgs) -> Result<Found> {
+    pub(super) fn read_images(mut self, model: &Signature, args: &ImageArgs) -> Result<Found> {
         let entry = self.choose("images", |entry| {
-            !entry.is_named_as_labels() && layout::fits(&entry.dimensions, shape, args)
+            !entry.is_text
+                && !entry.is_named_as_labels()
+                && layout::fits(&entry.dimensions, model, args)
         })?;
         let array = self.read(&entry)?;
-        let mut found = layout::arrange(array, shape, args).with_context(|| entry.context())?;
-        let partners: Vec<&Entry> = (self.entries.iter())
+        let mut found = layout::arrange(array, model, args).with_context(|| entry.context())?;
+        let mut partners: Vec<&Entry> = (self.entries.iter())
             .filter(|other| other.index != entry.index && other.split() == entry.split())
             .filter(|other| other.is_named_as_labels() || other.is_unnamed_list())
+            .filter(|other| !other.is_text || other.dimensions[0] == found.total)
             .collect();
+        if partners.iter().any(|partner| !partner.is_text) {
+            partners.retain(|partner| !partner.is_text);
+        }
         if let ([partner], None) = (&partners[..], &args.labels) {
             info!("taking the labels from the array {:?}", partner.name);
             found.labels = Some(self.labels_in(&(*partner).clone()));
@@ -100,9 +106,11 @@ impl Archive {
     }
 
     pub(super) fn read_labels(mut self) -> Result<Unchecked> {
-        let has_label_name = self.entries.iter().any(Entry::is_named_as_labels);
-        let entry = self.choose("labels", |entry| match has_label_name {
-            true => entry.is_named_as_labels(),
+        let named = || self.entries.iter().filter(|entry| entry.is_named_as_labels());
+        // Beside class numbers, text is the list of the classes' names.
+        let has_numbers = named().any(|entry| !entry.is_text);
+        let entry = self.choose("labels", |entry| match named().count() > 0 {
+            true => entry.is_named_as_labels() && !(entry.is_text && has_numbers),
             false => matches!(entry.dimensions[..], [_] | [_, 1]),
         })?;
         self.labels_in(&entry)
@@ -129,7 +137,7 @@ impl Archive {
     }
 
     fn labels_in(&mut self, entry: &Entry) -> Result<Unchecked> {
-        Unchecked::from_array(self.read(entry)?).with_context(|| entry.context())
+        npy::read_labels(self.stream(entry.index)?).with_context(|| entry.context())
     }
 
     fn read(&mut self, entry: &Entry) -> Result<Array> {

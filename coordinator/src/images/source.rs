@@ -8,7 +8,8 @@ use anyhow::{Result, bail, ensure};
 use flate2::read::MultiGzDecoder;
 
 use super::npz::Archive;
-use super::{idx, limits, npy, picture};
+use super::{idx, limits, npy, pictures};
+use crate::input::Input;
 
 /// In place of a path, the MNIST test set.
 pub(super) const BUNDLED: &str = "bundled";
@@ -25,12 +26,20 @@ pub(super) enum Source {
     Idx(Stream<'static>),
     Npy(Stream<'static>),
     Npz(Archive),
+    Json(Stream<'static>),
     Text(Stream<'static>),
 }
 
 impl Source {
     /// `bundled` is the file that the name [`BUNDLED`] stands for.
-    pub(super) fn open(path: &Path, bundled: &'static [u8]) -> Result<Self> {
+    pub(super) fn open(input: &Input, bundled: &'static [u8]) -> Result<Self> {
+        if let Some(content) = input.content() {
+            return Self::recognise(Stream::new(
+                Cursor::new(content.clone()),
+                content.len() as u64,
+            ));
+        }
+        let path: &Path = input;
         if path == Path::new(BUNDLED) {
             return Self::recognise(Stream::new(bundled, bundled.len() as u64));
         }
@@ -60,10 +69,14 @@ impl Source {
         Ok(match &start[..] {
             [] => bail!("the file is empty; export or copy it again"),
             start if start.starts_with(npy::MAGIC) => Self::Npy(stream),
+            start if pictures::recognises(start) => Self::Picture(stream),
             start if idx::recognises(start) => Self::Idx(stream),
-            start if picture::recognises(start) => Self::Picture(stream),
+            start if may_be_text(start) && may_be_json(start) => Self::Json(stream),
             start if may_be_text(start) => Self::Text(stream),
-            _ => bail!("it is not IDX, .npy, .npz, CSV, PNG or JPEG; convert it to one of them"),
+            _ => bail!(
+                "it is not IDX, .npy, .npz, CSV, {}; convert it to one of them",
+                pictures::FORMATS
+            ),
         })
     }
 }
@@ -84,6 +97,18 @@ fn split_array_name(path: &Path) -> (&Path, Option<&str>) {
             (Path::new(file), Some(array))
         }
         _ => (path, None),
+    }
+}
+
+/// A title such as `[draft]` begins no list: after the bracket must come a value.
+fn may_be_json(start: &[u8]) -> bool {
+    let text: Vec<u8> = start.iter().copied().filter(u8::is_ascii_graphic).take(6).collect();
+    match &text[..] {
+        [b'[', rest @ ..] => {
+            rest.first().is_some_and(|byte| b"[]{\"'-0123456789".contains(byte))
+                || [&b"true"[..], b"false", b"null"].iter().any(|word| rest.starts_with(word))
+        }
+        other => other.starts_with(b"{\""),
     }
 }
 

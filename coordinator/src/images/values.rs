@@ -30,6 +30,21 @@ impl Values {
         (0..self.len()).map(|index| self.get(index))
     }
 
+    /// The lowest and the highest.
+    pub(super) fn range(&self) -> (f32, f32) {
+        match self {
+            Self::Bytes(bytes) => {
+                let ends = |(low, high): (u8, u8), &byte: &u8| (low.min(byte), high.max(byte));
+                let (low, high) = bytes.iter().fold((u8::MAX, 0), ends);
+                (low.into(), high.into())
+            }
+            Self::Floats(floats) => {
+                let ends = |(low, high): (f32, f32), &value| (low.min(value), high.max(value));
+                floats.iter().fold((f32::MAX, f32::MIN), ends)
+            }
+        }
+    }
+
     pub(super) fn push(&mut self, value: f32) {
         match self {
             Self::Bytes(bytes) if f32::from(value as u8) == value => bytes.push(value as u8),

@@ -14,9 +14,8 @@ const MAX_BARS: usize = 20;
 type Counts = BTreeMap<(usize, usize), usize>;
 
 pub(super) fn section(report: &Report) -> String {
-    let predicted = report.predictions.classes.iter().copied();
-    let Some(labels) = report.labels else { return distribution(report) };
-    let counts: Counts = tally(labels.classes.iter().copied().zip(predicted));
+    let Some(pairs) = report.answers.against_classes() else { return distribution(report) };
+    let counts: Counts = tally(pairs.map(|(_, label, predicted)| (label, predicted)));
     let classes: BTreeSet<usize> = counts.keys().flat_map(|&(a, b)| [a, b]).collect();
     if classes.len() <= MAX_MATRIX_CLASSES {
         matrix(report, &counts, &classes)
@@ -39,15 +38,16 @@ fn commonest<K: Ord + Copy>(counts: BTreeMap<K, usize>) -> Vec<(K, usize)> {
 }
 
 fn distribution(report: &Report) -> String {
-    let counts = tally(report.predictions.classes.iter().copied());
+    let counts = tally(report.answers.given().map(|(_, answer)| answer.class));
     let which = match counts.len() {
         ..=MAX_BARS => "each class".to_owned(),
         classes => format!("the {MAX_BARS} commonest of {} classes", grouped(classes)),
     };
     let mut shown = commonest(counts);
     shown.sort();
-    let bars: Vec<Bar> =
-        shown.into_iter().map(|(class, n)| Bar::count(format!("Class {class}"), n)).collect();
+    let kind = if report.class_names().is_some() { "" } else { "Class " };
+    let bar = |(class, count)| Bar::count(format!("{kind}{}", report.class_name(class)), count);
+    let bars: Vec<Bar> = shown.into_iter().map(bar).collect();
     let explanation = format!("Images in {which}. Give labels to see the accuracy.");
     html::section("Predictions", &explanation, &html::bar_chart(&bars))
 }
@@ -86,7 +86,7 @@ fn matrix(report: &Report, counts: &Counts, classes: &BTreeSet<usize>) -> String
         }
         rows += &format!("<th>{}</th></tr>", percent(count(label, label), total));
     }
-    let are_named = report.labels.is_some_and(|labels| labels.class_names.is_some());
+    let are_named = report.class_names().is_some();
     let table = format!(
         "<div class=\"scroll\"><table class=\"matrix{}\"><thead><tr><th></th>{head}<th>correct</th>\
          </tr></thead><tbody>{rows}</tbody></table></div>",

@@ -5,8 +5,8 @@ use image::codecs::png::PngEncoder;
 use image::{ExtendedColorType, ImageEncoder};
 
 use super::Report;
-use super::html::{self, escape, grouped};
-use crate::images::ImageSet;
+use super::html::{self, digits, escape, grouped};
+use crate::images::{ImageSet, Labels};
 
 /// The rest are folded away.
 const SHOWN_AT_ONCE: usize = 39;
@@ -15,20 +15,27 @@ const MAX_FIGURES: usize = 400;
 const MAX_PICTURED_VALUES: usize = 2 << 20;
 
 pub(super) fn section(report: &Report) -> Option<String> {
-    let (title, mut explanation, mut chosen): (_, _, Vec<usize>) = match report.labels {
-        Some(_) => {
-            let caption = "True class &rarr; predicted class.".to_owned();
-            ("Misclassified images", caption, report.mistakes().collect())
-        }
-        None => {
-            let caption = "As the model saw them, with the predicted class.".to_owned();
-            ("Images", caption, (0..report.images?.len()).collect())
-        }
-    };
+    let answers = &report.answers;
+    let (title, caption, mut chosen): (_, _, Vec<usize>) =
+        if let Some(pairs) = answers.against_classes() {
+            let mistakes = pairs.filter(|(_, label, predicted)| label != predicted);
+            let caption = "True class &rarr; predicted class.";
+            ("Misclassified images", caption, mistakes.map(|(image, ..)| image).collect())
+        } else if let Some(pairs) = answers.against_targets() {
+            let mut errors = Vec::from_iter(pairs.map(|(image, a, b)| (image, (a - b).abs())));
+            errors.sort_by(|a, b| b.1.total_cmp(&a.1));
+            let caption = "Target &rarr; predicted value, the worst first.";
+            ("Largest errors", caption, errors.into_iter().map(|(image, _)| image).collect())
+        } else {
+            report.images.as_ref()?;
+            let caption = "As the model saw them, with its prediction.";
+            ("Images", caption, answers.given().map(|(image, _)| image).collect())
+        };
+    let mut explanation = caption.to_owned();
     if chosen.is_empty() {
         return None;
     }
-    let size = report.images.map_or(1, |images| images.shape().size());
+    let size = report.images.as_ref().map_or(1, |images| images.shape().size());
     let most = (MAX_PICTURED_VALUES / size).clamp(1, MAX_FIGURES);
     if chosen.len() > most {
         let total = grouped(chosen.len());
@@ -38,7 +45,7 @@ pub(super) fn section(report: &Report) -> Option<String> {
     }
 
     let grid = |images: &[usize]| {
-        let figures: String = images.iter().map(|&image| figure(report, image)).collect();
+        let figures: String = images.iter().filter_map(|&image| figure(report, image)).collect();
         format!("<div class=\"gallery\">{figures}</div>")
     };
     let (first, rest) = chosen.split_at(chosen.len().min(SHOWN_AT_ONCE));
@@ -49,25 +56,33 @@ pub(super) fn section(report: &Report) -> Option<String> {
     Some(html::section(title, &explanation, &body))
 }
 
-fn figure(report: &Report, image: usize) -> String {
-    let name = escape(&report.predictions.name(image));
-    let name = if report.predictions.names.is_some() { name } else { format!("image {name}") };
-    let predicted = report.class_name(report.predictions.classes[image]);
-    let verdict = match report.labels {
-        Some(labels) => {
-            let label = report.class_name(labels.classes[image]);
-            format!("{label} &rarr; <b class=\"wrong\">{predicted}</b>")
-        }
+fn figure(report: &Report, image: usize) -> Option<String> {
+    let answers = &report.answers;
+    let name = escape(&answers.name(image));
+    let name = if answers.names.is_some() { name } else { format!("image {name}") };
+    let answer = answers.each[image].as_ref()?;
+    let predicted = match answers.is_regression {
+        true => digits(answer.scores[0], 4),
+        false => report.class_name(answer.class),
+    };
+    let label = answers.labels.as_ref().map(|labels| match labels {
+        Labels::Classes { classes, .. } => report.class_name(classes[image]),
+        Labels::Targets(targets) => digits(targets[image], 4),
+    });
+    let verdict = match label {
+        Some(label) => format!("{label} &rarr; <b class=\"wrong\">{predicted}</b>"),
         None => format!("<b>{predicted}</b>"),
     };
-    let picture = report.images.and_then(|images| png(images, image)).map(|png| {
+    let picture = report.images.as_ref().and_then(|images| png(images, image)).map(|png| {
         format!(
             "<img alt=\"{name}\" src=\"data:image/png;base64,{}\">",
             BASE64_STANDARD.encode(png)
         )
     });
     let picture = picture.unwrap_or_default();
-    format!("<figure>{picture}<figcaption>{verdict}<small>{name}</small></figcaption></figure>")
+    Some(format!(
+        "<figure>{picture}<figcaption>{verdict}<small>{name}</small></figcaption></figure>"
+    ))
 }
 
 /// Three channels are shown as RGB; of any other number, the first is shown in grey.

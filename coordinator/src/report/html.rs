@@ -53,9 +53,13 @@ pub(super) fn percent(part: usize, whole: usize) -> String {
 
 /// At most two significant digits.
 pub(super) fn small_number(value: f64) -> String {
-    let scientific = format!("{value:.1e}");
+    digits(value, 2)
+}
+
+pub(super) fn digits(value: f64, significant: usize) -> String {
+    let scientific = format!("{value:.*e}", significant - 1);
     match scientific.parse::<f64>() {
-        Ok(rounded @ (0.0 | 1e-6..1e6)) => rounded.to_string(),
+        Ok(rounded) if matches!(rounded.abs(), 0.0 | 1e-6..1e6) => rounded.to_string(),
         _ => scientific,
     }
 }

@@ -7,34 +7,28 @@ mod precision;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod values;
 
 use std::path::Path;
 
 use anyhow::Result;
 
+use crate::answers::{Answers, Summary};
 use crate::images::{ImageSet, Labels};
 use crate::output_file;
-use crate::predictions::Predictions;
-use html::{escape, grouped, percent};
-use precision::Precision;
+use html::{escape, grouped, percent, small_number};
 
 /// What is known about a run. The page leaves out what is `None` or empty.
-#[derive(Default)]
-pub struct Report<'a> {
-    /// The decrypted answers.
-    pub predictions: Predictions<'a>,
-    /// The true classes.
-    pub labels: Option<&'a Labels>,
+pub struct Report {
+    pub answers: Answers,
     /// The images themselves.
-    pub images: Option<&'a ImageSet>,
-    /// Each image's scores from the unencrypted model, on the same scale as the decrypted ones.
-    pub plain_scores: Option<&'a [Vec<f64>]>,
+    pub images: Option<ImageSet>,
     /// Short facts for the page's head, such as `("Model", "net.onnx")`.
-    pub facts: &'a [(&'a str, String)],
+    pub facts: Vec<(&'static str, String)>,
     /// The seconds that each stage took, in the order to show.
-    pub stage_seconds: &'a [(String, f64)],
+    pub stage_seconds: Vec<(String, f64)>,
     /// Who ran which task when.
-    pub tasks: &'a [TaskSpan],
+    pub tasks: Vec<TaskSpan>,
 }
 
 /// One task on the timeline.
@@ -50,63 +44,72 @@ pub struct TaskSpan {
     pub end: f64,
 }
 
-impl Report<'_> {
+impl Report {
     /// Writes the page, whole or not at all.
     pub fn write_html(&self, path: &Path) -> Result<()> {
         output_file::write(path, |out| out.write_all(self.page().as_bytes()))
     }
 
-    fn page(&self) -> String {
-        let precision = self.plain_scores.map(|plain| Precision::of(self.predictions, plain));
-        let beside_classes = [
-            precision.as_ref().map(|precision| precision.section(self.predictions)),
-            timing::stages(self.stage_seconds),
-        ];
-        let wide = [gallery::section(self), timing::timeline(self.tasks)];
+    pub fn page(&self) -> String {
+        let summary = self.answers.summary();
+        let beside_classes =
+            [precision::section(&self.answers), timing::stages(&self.stage_seconds)];
+        let wide = [gallery::section(self), timing::timeline(&self.tasks)];
         let facts = self.facts.iter().map(|(name, value)| {
             format!("<div><dt>{}</dt><dd>{}</dd></div>", escape(name), escape(value))
+        });
+        let missing = self.answers.check().err().map(|missing| missing.to_string());
+        let warnings = missing.iter().chain(&summary.warning).map(|warning| {
+            format!("<section><b class=\"wrong\">Warning:</b> {}.</section>", escape(warning))
         });
         format!(
             include_str!("page.html"),
             style = include_str!("style.css"),
             facts = facts.collect::<String>(),
-            headlines = self.headlines(precision.as_ref()),
-            classes = classes::section(self),
+            warnings = warnings.collect::<String>(),
+            headlines = headlines(&summary),
+            classes = match self.answers.is_regression {
+                true => values::section(&self.answers),
+                false => classes::section(self),
+            },
             beside_classes = beside_classes.into_iter().flatten().collect::<String>(),
             wide = wide.into_iter().flatten().collect::<String>(),
             version = env!("CARGO_PKG_VERSION"),
         )
     }
 
-    fn headlines(&self, precision: Option<&Precision>) -> String {
-        let count = self.predictions.classes.len();
-        let of_all = |part| format!("{} of {}", grouped(part), grouped(count));
-        let mut tiles = vec![("Images", grouped(count), "classified".to_owned())];
-        if self.labels.is_some() {
-            let correct = count - self.mistakes().count();
-            tiles.push(("Accuracy", percent(correct, count), of_all(correct) + " correct"));
+    fn class_names(&self) -> Option<&[String]> {
+        match &self.answers.labels {
+            Some(Labels::Classes { folder_names: Some(names), .. }) => Some(names),
+            _ => self.answers.class_names.as_deref(),
         }
-        if let Some(precision) = precision {
-            let agreed = count - precision.disagreements.len();
-            let detail = of_all(agreed) + " as unencrypted";
-            tiles.push(("Agreement", percent(agreed, count), detail));
-            let largest = html::small_number(precision.largest_error());
-            tiles.push(("Largest score error", largest, "against the plain model".to_owned()));
-        }
-        let tile = |(name, value, detail)| format!("<li>{name}<b>{value}</b>{detail}</li>");
-        tiles.into_iter().map(tile).collect()
-    }
-
-    /// The images whose prediction is not their label.
-    fn mistakes(&self) -> impl Iterator<Item = usize> {
-        let labels = self.labels.map_or(&[][..], |labels| &labels.classes);
-        let pairs = labels.iter().zip(self.predictions.classes).enumerate();
-        pairs.filter(|(_, (label, predicted))| label != predicted).map(|(image, _)| image)
     }
 
     /// As HTML.
     fn class_name(&self, class: usize) -> String {
-        let name = self.labels.and_then(|labels| labels.class_names.as_ref()?.get(class));
-        name.map_or_else(|| class.to_string(), |name| escape(name))
+        self.class_names().map_or_else(|| class.to_string(), |names| escape(&names[class]))
     }
+}
+
+fn headlines(summary: &Summary) -> String {
+    let count = summary.images;
+    let of_all = |part| format!("{} of {}", grouped(part), grouped(count));
+    let mut tiles =
+        vec![("Images", grouped(count - summary.unanswered.len()), "answered".to_owned())];
+    if let Some(correct) = summary.accuracy.as_ref().map(|accuracy| accuracy.correct) {
+        tiles.push(("Accuracy", percent(correct, count), of_all(correct) + " correct"));
+    }
+    if let Some(errors) = &summary.errors {
+        let detail = format!("RMS error {}", small_number(errors.root_mean_square_error));
+        tiles.push(("Mean absolute error", small_number(errors.mean_absolute_error), detail));
+    }
+    if let Some(agreement) = &summary.agreement {
+        let detail =
+            of_all(agreement.agreeing) + " as Volley's own reading of the model, unencrypted";
+        tiles.push(("Agreement", percent(agreement.agreeing, count), detail));
+        let largest = small_number(agreement.largest_score_error);
+        tiles.push(("Largest score error", largest, "against the same".to_owned()));
+    }
+    let tile = |(name, value, detail)| format!("<li>{name}<b>{value}</b>{detail}</li>");
+    tiles.into_iter().map(tile).collect()
 }

@@ -1,13 +1,25 @@
 use std::num::NonZeroUsize;
 
-use volley_network::Shape;
+use volley_network::{OutputFunction, Shape};
 
 use super::*;
 use crate::images::ImageArgs;
+use crate::pipeline::Batching;
+use crate::signature::Signature;
+
+fn model(outputs: usize) -> Signature {
+    Signature::new(Shape { channels: 1, height: 28, width: 28 }, outputs, OutputFunction::Identity)
+}
 
 fn digits(count: usize) -> ImageSet {
-    let args = ImageArgs { limit: NonZeroUsize::new(count), ..ImageArgs::default() };
-    args.load(Shape { channels: 1, height: 28, width: 28 }, 10).unwrap()
+    ImageArgs { limit: NonZeroUsize::new(count), ..ImageArgs::default() }.load(&model(10)).unwrap()
+}
+
+fn report(scores: Vec<Vec<f64>>, plain: Option<Vec<Vec<f64>>>, labels: Option<Labels>) -> Report {
+    let batching = Batching { images: scores.len(), batch_size: scores.len() };
+    let mut answers = Answers::new(&model(scores[0].len()), batching, None, labels);
+    answers.add(0, scores.into_iter().map(Some).collect(), plain).unwrap();
+    Report { answers, images: None, facts: vec![], stage_seconds: vec![], tasks: vec![] }
 }
 
 fn scores_for(classes: &[usize], outputs: usize) -> Vec<Vec<f64>> {
@@ -26,27 +38,21 @@ fn titles(page: &str) -> Vec<&str> {
 #[test]
 fn the_page_shows_the_figures_of_the_run() {
     let images = digits(4);
-    assert_eq!(images.labels().unwrap().classes, [7, 2, 1, 0]);
+    assert_eq!(images.labels().unwrap().classes().unwrap(), [7, 2, 1, 0]);
     let classes = [7, 2, 7, 0];
     let mut plain = scores_for(&classes, 10);
     plain[0][3] = 0.0015;
     plain[1][5] = 1.25;
     let page = Report {
-        predictions: Predictions {
-            classes: &classes,
-            scores: &scores_for(&classes, 10),
-            names: None,
-        },
-        labels: images.labels(),
-        images: Some(&images),
-        plain_scores: Some(&plain),
-        facts: &[("Model", "net.onnx".to_owned())],
-        stage_seconds: &[("encrypt".to_owned(), 2.5)],
-        tasks: &[
+        images: Some(digits(4)),
+        facts: vec![("Model", "net.onnx".to_owned())],
+        stage_seconds: vec![("encrypt".to_owned(), 2.5)],
+        tasks: vec![
             task("a", "conv", 10.0, 15.0),
             task("a", "conv", 12.0, 15.0),
             task("a", "merge", 15.0, 20.0),
         ],
+        ..report(scores_for(&classes, 10), Some(plain), images.labels().cloned())
     }
     .page();
     assert_eq!(
@@ -82,29 +88,24 @@ fn the_page_shows_the_figures_of_the_run() {
 
 #[test]
 fn what_is_unknown_is_left_out() {
-    let scores = scores_for(&[1, 1, 0], 2);
-    let predictions = Predictions { classes: &[1, 1, 0], scores: &scores, names: None };
-    let page = Report { predictions, ..Report::default() }.page();
+    let page = report(scores_for(&[1, 1, 0], 2), None, None).page();
     assert_eq!(titles(&page), ["Predictions"]);
     assert!(!page.contains("Accuracy") && !page.contains("Agreement"));
 }
 
 #[test]
 fn names_stay_text() {
-    let name = "\"'><script>x</script>".to_owned();
-    let images = digits(1);
-    let labels = Labels { classes: vec![0], class_names: Some(vec![name.clone(); 2]) };
-    let (scores, names) = (scores_for(&[1], 2), [name.clone()]);
-    let page = Report {
-        predictions: Predictions { classes: &[1], scores: &scores, names: Some(&names) },
-        labels: Some(&labels),
-        images: Some(&images),
-        plain_scores: Some(&scores_for(&[0], 2)),
-        facts: &[(&name, name.clone())],
-        stage_seconds: &[(name.clone(), 1.0)],
-        tasks: &[task(&name, &name, 0.0, 1.0)],
-    }
-    .page();
+    const NAME: &str = "\"'><script>x</script>";
+    let labels = Labels::Classes { classes: vec![0], folder_names: Some(vec![NAME.into(); 2]) };
+    let mut report = Report {
+        images: Some(digits(1)),
+        facts: vec![(NAME, NAME.into())],
+        stage_seconds: vec![(NAME.into(), 1.0)],
+        tasks: vec![task(NAME, NAME, 0.0, 1.0)],
+        ..report(scores_for(&[1], 2), Some(scores_for(&[0], 2)), Some(labels))
+    };
+    report.answers.names = Some(vec![NAME.into()]);
+    let page = report.page();
     assert!(page.contains("&quot;&#39;&gt;&lt;script&gt;x"));
     assert!(!page.contains("<script") && !page.contains("\"'"));
 }
@@ -112,18 +113,26 @@ fn names_stay_text() {
 #[test]
 fn a_large_run_makes_a_small_page() {
     let classes: Vec<usize> = (0..100_000).map(|image| image % 40).collect();
-    let labels = Labels { classes: (0..100_000).map(|i| i % 37).collect(), class_names: None };
+    let labels =
+        Labels::Classes { classes: (0..100_000).map(|i| i % 37).collect(), folder_names: None };
     let scores = scores_for(&classes, 40);
     let span = |n: u32| task(&format!("w{}", n % 50), "conv", n.into(), f64::from(n) + 70.0);
     let page = Report {
-        predictions: Predictions { classes: &classes, scores: &scores, names: None },
-        labels: Some(&labels),
-        plain_scores: Some(&scores),
-        tasks: &(0..15_000).map(span).collect::<Vec<_>>(),
-        ..Report::default()
+        tasks: (0..15_000).map(span).collect(),
+        ..report(scores.clone(), Some(scores), Some(labels))
     }
     .page();
     assert_eq!(titles(&page)[0], "Commonest confusions");
     assert!(page.contains("15,000 tasks") && page.contains("The first 400 of 97,"));
     assert!(page.len() < 600_000 && page.matches('<').count() < 5_000, "{} bytes", page.len());
+}
+
+#[test]
+fn a_regression_shows_values_and_no_classes() {
+    let values = vec![vec![-12.5], vec![3.0], vec![140.0]];
+    let page = report(values.clone(), None, None).page();
+    assert!(page.contains("-12.5 to 2.75") && !page.contains("Class"), "{page}");
+    let page = report(values, None, Some(Labels::Targets(vec![-12.0, 3.0, 131.5]))).page();
+    assert_eq!(titles(&page), ["Errors", "Largest errors"]);
+    assert!(page.contains("Mean absolute error<b>3</b>") && page.contains("131.5 &rarr;"));
 }

@@ -3,7 +3,10 @@
 //! `cargo test --workspace` builds `volley-worker` first, since that package has tests of its own.
 
 mod access;
+mod answers;
 mod bad_files;
+mod cases;
+mod evaluate;
 mod faults;
 mod jobs;
 mod roles;

@@ -99,7 +99,9 @@ fn inputs_far_out_of_range_are_named_and_calibration_makes_room_for_them() {
         "{warning}"
     );
     finish(&cluster, SUBMIT);
-    let words = ["overflow in batch 1, batch 3 (", "--calibrate"];
+    let size = cluster.batch_size;
+    let words =
+        [&format!("images {size} to {}, images {} to", 2 * size - 1, 3 * size), "--calibrate"];
     cluster.start(DECRYPT).fails(4, &words);
     for mode in ["", " --simulate"] {
         let line =
@@ -107,7 +109,10 @@ fn inputs_far_out_of_range_are_named_and_calibration_makes_room_for_them() {
         Process::start(cluster.command(&line).env_clear().args(["--out", "out.csv"]))
             .fails(4, &words);
     }
-    assert!(!cluster.path("out.csv").exists());
+    let rows = cluster.rows("out.csv");
+    assert!(
+        rows[size][1].is_empty() && !rows[size - 1][1].is_empty() && rows.len() == cluster.images()
+    );
 
     let bright: Vec<_> = cluster.pixels.iter().map(|pixel| pixel * 200.0).collect();
     cluster.write_images("bright.npy", &bright);

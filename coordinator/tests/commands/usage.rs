@@ -5,8 +5,8 @@ use std::os::unix::process::ExitStatusExt;
 use crate::support::redis_server::wait_until;
 use crate::support::*;
 
-const COMMANDS: &str = "run plan keygen encrypt-model encrypt submit status fetch decrypt cancel \
-    approximate completions";
+const COMMANDS: &str = "run plan keygen encrypt-model encrypt evaluate submit status fetch \
+    decrypt cancel approximate completions";
 
 #[test]
 fn every_command_has_help_with_an_example_and_completions() {

@@ -1,43 +1,19 @@
-//! A run whose worker is a thread of this process. Ciphertexts are moved, never packed.
+//! A run whose worker is a thread of this process.
 
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::time::Duration;
-
-use anyhow::{Result, ensure};
-use volley_network::{Ciphertexts, Engine};
-use volley_queue::{LocalBroker, Worker};
-use volley_worker::{Settings, serve};
+use anyhow::Result;
+use volley_network::Engine;
 
 use super::session::{Session, Workers};
-
-/// No lease ends on the in-process broker, so this only spaces the heartbeats.
-const LEASE: Duration = Duration::from_secs(3600);
+use crate::local_worker::{self, LocalJob};
 
 pub fn run(session: &mut Session) -> Result<()> {
     let (keys, evaluation, model) = session.make_keys()?;
     let engine = session.timings.alone("unpack model", || Engine::new(evaluation, model))?;
-    let (broker, job) = LocalBroker::<Ciphertexts>::new(session.spec(&keys)?)?;
-    let broker = Arc::new(broker);
-    let worker = Worker { name: "local".into(), lease: LEASE };
-    let settings = Settings { worker, job: Some(job.name().into()), stop: Arc::default() };
-    // For each thread a batch to compute and one to follow, and some that wait to be decrypted.
-    let window = 2 * rayon::current_num_threads() + 2;
-
-    std::thread::scope(|scope| {
-        let serving = || serve(broker.clone(), Arc::new(engine), &settings);
-        let worker = std::thread::Builder::new().spawn_scoped(scope, serving)?;
-        let mut has_ended = false;
-        let waiting = || {
-            // A worker that ends with its job has left every result, which one more look finds.
-            ensure!(!has_ended, "the worker ended early");
-            has_ended = worker.is_finished();
-            Ok(())
-        };
-        let exchanged =
-            session.exchange(&*broker, &job, &keys, Workers::InThisProcess, || Ok(window), waiting);
-        settings.stop.store(true, Ordering::Relaxed);
-        worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        exchanged
-    })
+    local_worker::with_job(
+        engine,
+        session.spec(&keys)?,
+        |LocalJob { broker, job, window, waiting }| {
+            session.exchange(broker, job, &keys, Workers::InThisProcess, || Ok(window), waiting)
+        },
+    )
 }

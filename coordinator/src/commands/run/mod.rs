@@ -5,22 +5,23 @@ mod remote;
 mod session;
 
 use std::fmt::Write;
-use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use serde::Serialize;
 use tracing::{info, warn};
-use volley_network::{Model, Plan, Schedule, Simd, transform_totals};
+use volley_network::{Schedule, Simd, transform_totals};
 use volley_worker::cli::{self, FirstContact, RedisArgs};
 
-use super::plan::ScheduleArg;
-use super::{PlainModel, load_images, print_json, sample_pixels, stage_seconds, warn_of_range};
-use crate::answers::{Answers, OutputArgs, Summary};
-use crate::images::{ImageArgs, ImageSet};
-use crate::interrupt;
+use super::stage_seconds;
+use crate::answers::Summary;
+use crate::images::ImageArgs;
 use crate::job::WindowArgs;
+use crate::output::OutputArgs;
+use crate::planning::PlanningArgs;
 use crate::report::Report;
+use crate::signature::Signature;
 use crate::timing::{self, StageTime, Timings};
+use crate::{interrupt, scale_check};
 use session::Session;
 
 const EXAMPLES: &str = "\
@@ -29,32 +30,22 @@ Examples:
   volley run --limit 320 --report report.html
   volley run --model net.onnx --images x.npy --labels y.npy --out predictions.csv
   volley run --images scans/ --resize --invert
+  volley run --model net.onnx --images photos/ --mean 0.5 --std 0.25 --classes names.txt
   volley run --model net.onnx --images x.npy --simulate
   volley run --redis redis://localhost          with volley-worker doing the evaluation";
-
-/// The most that the planner looks at, evenly spread over the images.
-const SAMPLED_IMAGES: usize = 10_000;
-const SAMPLED_PIXELS: usize = 16 << 20;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("redis", |url| url.required(false)))]
 pub struct Args {
     #[command(flatten)]
-    model: PlainModel,
-
-    #[command(flatten)]
-    schedule: ScheduleArg,
-
-    /// Size the headroom from these images [default: from those to classify]
-    #[arg(long, env = "VOLLEY_CALIBRATE", value_name = "PATH")]
-    calibrate: Option<PathBuf>,
+    pub planning: PlanningArgs,
 
     /// Evaluate the same plan on plain numbers: no keys, no encryption and no Redis
     #[arg(long)]
     simulate: bool,
 
     #[command(flatten)]
-    images: ImageArgs,
+    pub images: ImageArgs,
 
     #[command(flatten)]
     output: OutputArgs,
@@ -71,7 +62,7 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct RunSummary {
+pub struct RunSummary {
     #[serde(flatten)]
     answers: Summary,
     tasks: usize,
@@ -88,83 +79,68 @@ struct RunSummary {
 
 impl Args {
     pub fn execute(self) -> Result<()> {
+        let PlanningArgs { model, calibrate, .. } = &self.planning;
+        let planned_from = [model.model.as_deref(), calibrate.as_deref()];
+        self.output.check(&[&self.images.inputs()[..], &planned_from].concat())?;
+        let (report, summary) = self.run()?;
+        self.output.conclude(&report, &summary, summary.text())
+    }
+
+    pub fn run(&self) -> Result<(Report, RunSummary)> {
         let mut timings = Timings::start();
-        let ImageArgs { images, labels, .. } = &self.images;
-        let inputs = [&self.model.model, images, labels, &self.calibrate];
-        self.output.check(&inputs.map(Option::as_deref))?;
         if self.job.is_some() && !self.redis.is_given() {
             warn!("--job does nothing without --redis");
         }
-        let (model, images) = timings.alone("read", || {
-            let model = self.model.load()?;
-            let images = load_images(&self.images, model.input(), model.outputs())?;
-            anyhow::Ok((model, images))
+        let (model, signature, images) = timings.alone("read", || {
+            let model = self.planning.model.load()?;
+            let signature = self.images.name_classes(Signature::of_model(&model))?;
+            let images = self.images.load(&signature)?;
+            scale_check::against_labels(&model, &images).with_context(|| self.images.failure())?;
+            anyhow::Ok((model, signature, images))
         })?;
-        let plan = timings.alone("plan", || self.plan(&model, &images))?;
+        let plan =
+            timings.alone("plan", || self.planning.plan_for(&model, &self.images, &images))?;
+        scale_check::against_plan(&plan, &images).with_context(|| self.images.failure())?;
 
-        let answers = Answers::new(&plan, images.len(), self.output.wants_report());
-        let mut session = Session::new(&plan, &model, &images, answers, timings);
-        if self.simulate {
-            info!("simulating on plain numbers: nothing is encrypted");
-            session.simulate()?;
-        } else if self.redis.is_given() {
-            let broker = self.redis.connect(FirstContact::Soon, interrupt::flag())?;
-            let random = || format!("run-{:08x}", rand::random::<u32>());
-            remote::run(
-                &mut session,
-                &broker,
-                &self.job.clone().unwrap_or_else(random),
-                self.window,
-            )?;
-        } else {
-            plan.check_memory(rayon::current_num_threads())?;
-            local::run(&mut session)?;
-        }
-        session.answers.check()?;
-        self.conclude(&session)
-    }
-
-    fn plan(&self, model: &Model, images: &ImageSet) -> Result<Plan> {
-        let schedule = self.schedule.schedule;
-        let plan = if self.calibrate.is_some() {
-            let args =
-                ImageArgs { images: self.calibrate.clone(), limit: None, ..self.images.clone() };
-            Plan::new(model, schedule, Some(&sample_pixels(&args, model.input())?))
-        } else {
-            let most = (SAMPLED_PIXELS / model.input().size()).clamp(1, SAMPLED_IMAGES);
-            let sampled = (0..images.len()).step_by(images.len().div_ceil(most));
-            let sample: Vec<_> =
-                sampled.flat_map(|image| images.pixels(image..image + 1)).collect();
-            Plan::for_images(model, schedule, &sample)
-        };
-        let plan = plan.with_context(|| format!("cannot plan {}", self.model.name()))?;
-        warn_of_range(&plan, images);
-        Ok(plan)
-    }
-
-    fn conclude(&self, session: &Session) -> Result<()> {
-        let Session { plan, images, answers, timings, .. } = session;
+        let mut session = Session::new(&plan, &model, &images, &signature, timings);
+        self.evaluate(&mut session)?;
+        let summary = self.summary(&session)?;
+        let Session { answers, timings, timeline, .. } = session;
         let mode =
             if self.simulate { "Simulated, not encrypted" } else { "CKKS, 128-bit security" };
-        let facts = [
-            ("Model", self.model.name()),
+        let facts = vec![
+            ("Model", self.planning.model.name()),
             ("Schedule", plan.schedule().to_string()),
             ("Encryption", mode.into()),
             ("Time", format!("{:.1} s", timings.wall_seconds())),
         ];
-        self.output.write(&Report {
-            labels: images.labels(),
-            images: Some(images),
-            facts: &facts,
-            stage_seconds: &stage_seconds(&timings.stages),
-            tasks: &session.timeline,
-            ..answers.report(images.names())
-        })?;
+        let stage_seconds = stage_seconds(&timings.stages);
+        Ok((
+            Report { answers, images: Some(images), facts, stage_seconds, tasks: timeline },
+            summary,
+        ))
+    }
 
+    fn evaluate(&self, session: &mut Session) -> Result<()> {
+        if self.simulate {
+            info!("simulating on plain numbers: nothing is encrypted");
+            session.simulate()
+        } else if self.redis.is_given() {
+            let broker = self.redis.connect(FirstContact::Soon, interrupt::flag())?;
+            let random = || format!("run-{:08x}", rand::random::<u32>());
+            remote::run(session, &broker, &self.job.clone().unwrap_or_else(random), self.window)
+        } else {
+            session.plan.check_memory(rayon::current_num_threads())?;
+            local::run(session)
+        }
+    }
+
+    fn summary(&self, session: &Session) -> Result<RunSummary> {
+        let Session { plan, answers, timings, .. } = session;
         let (transforms, transform_time) = transform_totals();
         let batch_tasks: usize = plan.stages().iter().map(|stage| stage.tasks).sum();
-        let summary = RunSummary {
-            answers: answers.summary(images.labels()),
+        Ok(RunSummary {
+            answers: answers.summary(),
             tasks: batch_tasks * session.batching.batches(),
             schedule: plan.schedule(),
             simulated: self.simulate,
@@ -175,16 +151,15 @@ impl Args {
             stages: timings.stages.clone(),
             transforms,
             transform_seconds: transform_time.as_secs_f64(),
-        };
-        if self.output.json { print_json(&summary) } else { cli::print(summary.text(images.len())) }
+        })
     }
 }
 
 impl RunSummary {
-    fn text(&self, images: usize) -> String {
+    pub fn text(&self) -> String {
         let Self { tasks, wall_seconds, threads, simd, .. } = self;
         let mut text = self.answers.text();
-        let rate = images as f64 / wall_seconds;
+        let rate = self.answers.images as f64 / wall_seconds;
         let _ = write!(
             text,
             "Tasks                {tasks}\n\

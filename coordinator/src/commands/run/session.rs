@@ -1,8 +1,6 @@
 //! What a run does on any broker: make keys, encrypt, decrypt, and compare with the plain model.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use tracing::info;
 use volley_network::{
@@ -11,13 +9,16 @@ use volley_network::{
 use volley_queue::{Broker, Finished, Job, JobSpec};
 use volley_worker::Payload;
 
-use crate::answers::{Answers, Scores};
+use crate::answers::{Answers, each_or_none};
 use crate::commands::workers_time;
 use crate::images::ImageSet;
+use crate::interrupt;
 use crate::job::Header;
 use crate::pipeline::{self, Batching};
 use crate::progress::Progress;
 use crate::report::TaskSpan;
+use crate::signature::Signature;
+use crate::threads::side_by_side;
 use crate::timing::{self, Stopwatch, Timings};
 
 /// Whose CPU time the evaluation takes.
@@ -48,10 +49,11 @@ impl<'a> Session<'a> {
         plan: &'a Plan,
         model: &'a Model,
         images: &'a ImageSet,
-        answers: Answers,
+        signature: &Signature,
         timings: Timings,
     ) -> Self {
         let batching = Batching { images: images.len(), batch_size: plan.batch_size() };
+        let answers = Answers::new(signature, batching, images.names(), images.labels().cloned());
         Self { plan, model, images, batching, answers, timings, timeline: Vec::new() }
     }
 
@@ -74,15 +76,18 @@ impl<'a> Session<'a> {
         self.timings.alone("simulate", || {
             let simulator = Simulator::new(self.plan, model)?;
             for group in batching.groups() {
+                interrupt::check()?;
                 progress.set(batching.images_of(group.start).start);
                 let evaluate = |batch| {
                     let pixels = images.pixels(batching.images_of(batch));
-                    (batch, simulator.scores(&pixels), plain_scores(model, &pixels))
+                    let scores =
+                        each_or_none(simulator.scores(&pixels), batching.images_of(batch).len());
+                    (batch, scores, plain_scores(model, &pixels))
                 };
                 for (batch, scores, plain) in
                     group.into_par_iter().map(evaluate).collect::<Vec<_>>()
                 {
-                    self.answers.add(batch, scores, Some(plain))?;
+                    self.answers.add(batch, scores?, Some(plain))?;
                 }
             }
             Ok(())
@@ -114,7 +119,7 @@ impl<'a> Session<'a> {
             let scores = decrypting.time(|| {
                 let result = result.unpack(&keys.secret)?;
                 ensure!(result.batch() == batch, "batch {batch} came back as {}", result.batch());
-                Ok(keys.secret.decrypt(&result))
+                each_or_none(keys.secret.decrypt(&result), result.images())
             })?;
             anyhow::Ok((
                 batch,
@@ -165,27 +170,6 @@ impl<'a> Session<'a> {
     }
 }
 
-fn plain_scores(model: &Model, pixels: &[f32]) -> Scores {
+fn plain_scores(model: &Model, pixels: &[f32]) -> Vec<Vec<f64>> {
     pixels.par_chunks(model.input().size()).map(|image| model.scores(image)).collect()
-}
-
-/// Fails once the other side has.
-type GoOn<'a> = &'a (dyn Fn() -> Result<()> + Sync);
-
-/// Runs both to their end, and returns the first error.
-fn side_by_side(
-    background: impl FnOnce(GoOn) -> Result<()> + Send,
-    foreground: impl FnOnce(GoOn) -> Result<()>,
-) -> Result<()> {
-    let has_failed = AtomicBool::new(false);
-    let go_on = || if has_failed.load(SeqCst) { Err(anyhow!("stopped")) } else { Ok(()) };
-    let if_first = |outcome: Result<()>| {
-        outcome.or_else(|error| if has_failed.swap(true, SeqCst) { Ok(()) } else { Err(error) })
-    };
-    std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().spawn_scoped(scope, || if_first(background(&go_on)))?;
-        let outcome = if_first(foreground(&go_on));
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(outcome)
-    })
 }

@@ -1,11 +1,19 @@
+mod formats;
 #[path = "../../../tests/image_forms/forms.rs"]
 mod forms;
+mod labels;
 mod mutation;
 mod pictures;
 mod refusals;
+mod scale;
+mod tables;
+
+use std::num::NonZeroUsize;
+use std::path::Path;
 
 use clap::Parser;
 use forms::{Digits, npy, npz, number_in, put};
+use volley_network::{OutputFunction, Shape};
 
 use super::*;
 
@@ -20,24 +28,58 @@ struct Command {
     images: ImageArgs,
 }
 
+fn model(shape: Shape, outputs: usize) -> Signature {
+    Signature::new(shape, outputs, OutputFunction::Identity)
+}
+
+fn features(count: usize) -> Shape {
+    Shape { channels: 1, height: 1, width: count }
+}
+
+#[track_caller]
+fn assert_refused<T>(outcome: Result<T>, expected: &str) {
+    let Err(error) = outcome else { panic!("accepted, not refused with {expected:?}") };
+    let message = format!("{error:#}");
+    assert!(message.contains("input") && message.contains(expected), "{message}");
+}
+
+/// Reads labels for a model of ten classes.
+fn load_labels(path: &Path, images: usize, names: Option<&[String]>) -> Result<Option<Labels>> {
+    super::load_labels(&path.into(), images, names, &model(TINY, 10))
+}
+
 fn args(images: &Path, flags: &[&str]) -> ImageArgs {
     let parsed = Command::parse_from(["volley"].iter().chain(flags)).images;
-    ImageArgs { images: Some(images.to_owned()), ..parsed }
+    ImageArgs { images: Some(images.into()), ..parsed }
 }
 
 fn load(bytes: impl AsRef<[u8]>, shape: Shape, flags: &[&str]) -> Result<ImageSet> {
-    let folder = tempfile::tempdir().unwrap();
-    args(&put(folder.path(), "input", bytes), flags).load(shape, 10)
+    load_for(bytes, &model(shape, 10), flags)
 }
 
-fn pixels(bytes: impl AsRef<[u8]>, shape: Shape, flags: &[&str]) -> Vec<f32> {
-    let set = load(bytes, shape, flags).unwrap();
+fn load_for(bytes: impl AsRef<[u8]>, model: &Signature, flags: &[&str]) -> Result<ImageSet> {
+    let folder = tempfile::tempdir().unwrap();
+    args(&put(folder.path(), "input", bytes), flags).load(model)
+}
+
+#[track_caller]
+fn all_of(set: Result<ImageSet>) -> Vec<f32> {
+    let set = set.unwrap_or_else(|error| panic!("{error:#}"));
     set.pixels(0..set.len())
+}
+
+#[track_caller]
+fn pixels(bytes: impl AsRef<[u8]>, shape: Shape, flags: &[&str]) -> Vec<f32> {
+    all_of(load(bytes, shape, flags))
 }
 
 fn labels_in(bytes: impl AsRef<[u8]>, images: usize) -> Result<Vec<usize>> {
     let folder = tempfile::tempdir().unwrap();
-    Ok(load_labels(&put(folder.path(), "input", bytes), images, None, 10)?.unwrap().classes)
+    Ok(load_labels(&put(folder.path(), "input", bytes), images, None)?
+        .unwrap()
+        .classes()
+        .unwrap()
+        .to_vec())
 }
 
 fn scaled(bytes: &[u8]) -> Vec<f32> {
@@ -50,22 +92,34 @@ fn forty_images_are_equal_in_every_form() {
     let digits = Digits::first(40);
     for form in digits.write_forms(folder.path()) {
         let name = form.images.display();
-        let args = ImageArgs { labels: form.labels.clone(), ..args(&form.images, form.flags) };
-        let set = args.load(MNIST, 10).unwrap_or_else(|error| panic!("{error:#}"));
+        let args = ImageArgs {
+            labels: form.labels.clone().map(Input::from),
+            ..args(&form.images, form.flags)
+        };
+        let set = args.load(&model(MNIST, 10)).unwrap_or_else(|error| panic!("{error:#}"));
         assert_eq!(set.len(), 40, "{name}");
         let labels = set.labels().unwrap_or_else(|| panic!("{name} has no labels"));
         for image in 0..40 {
             let digit = set.names().map_or(image, |names| number_in(&names[image]));
             let expected = scaled(&digits.pixels[digit * 784..][..784]);
             assert!(set.pixels(image..image + 1) == expected, "{name}, image {image}");
-            assert_eq!(labels.classes[image], usize::from(digits.labels[digit]), "{name}");
+            assert_eq!(
+                labels.classes().unwrap()[image],
+                usize::from(digits.labels[digit]),
+                "{name}"
+            );
         }
 
-        let limited = ImageArgs { limit: NonZeroUsize::new(3), ..args }.load(MNIST, 10).unwrap();
+        let limited =
+            ImageArgs { limit: NonZeroUsize::new(3), ..args }.load(&model(MNIST, 10)).unwrap();
         assert!(limited.len() == 3 && limited.pixels(0..3) == set.pixels(0..3), "{name}");
-        assert_eq!(limited.labels().unwrap().classes, labels.classes[..3], "{name}");
+        assert_eq!(
+            limited.labels().unwrap().classes().unwrap(),
+            &labels.classes().unwrap()[..3],
+            "{name}"
+        );
 
-        let alone = load_labels(form.labels.as_ref().unwrap_or(&form.images), 40, set.names(), 10);
+        let alone = load_labels(form.labels.as_ref().unwrap_or(&form.images), 40, set.names());
         assert_eq!(
             alone.unwrap_or_else(|error| panic!("{error:#}")).as_ref(),
             Some(labels),
@@ -76,14 +130,18 @@ fn forty_images_are_equal_in_every_form() {
 
 #[test]
 fn the_bundled_set_comes_with_its_labels() {
-    let set = ImageArgs::default().load(MNIST, 10).unwrap();
+    let set = ImageArgs::default().load(&model(MNIST, 10)).unwrap();
     assert_eq!(set.len(), 10_000);
     assert_eq!(set.pixels(0..2), scaled(&Digits::first(2).pixels));
-    assert_eq!(set.labels().unwrap().classes[9_997..], [4, 5, 6]);
-    let labels = load_labels(Path::new("bundled"), 4, None, 10).unwrap();
-    assert_eq!(labels.unwrap().classes, [7, 2, 1, 0]);
+    assert_eq!(set.labels().unwrap().classes().unwrap()[9_997..], [4, 5, 6]);
+    let labels = load_labels(Path::new("bundled"), 4, None).unwrap();
+    assert_eq!(labels.unwrap().classes().unwrap(), [7, 2, 1, 0]);
     assert!(
-        args(Path::new("bundled"), &["--labels=none"]).load(MNIST, 10).unwrap().labels().is_none()
+        args(Path::new("bundled"), &["--labels=none"])
+            .load(&model(MNIST, 10))
+            .unwrap()
+            .labels()
+            .is_none()
     );
 }
 
@@ -151,10 +209,13 @@ fn an_array_of_an_npz_is_picked_by_name() {
         ("y_train", &y_train),
     ];
     put(folder.path(), "a.npz", npz(&arrays));
-    let set = args(&folder.path().join("a.npz:x_train"), &[]).load(TINY, 10).unwrap();
-    assert_eq!((set.pixels(0..1), &set.labels().unwrap().classes), (scaled(&[2; 4]), &vec![4]));
-    let labels = load_labels(&folder.path().join("a.npz:y_train"), 1, None, 10).unwrap();
-    assert_eq!(labels.unwrap().classes, [4]);
+    let set = args(&folder.path().join("a.npz:x_train"), &[]).load(&model(TINY, 10)).unwrap();
+    assert_eq!(
+        (set.pixels(0..1), set.labels().unwrap().classes().unwrap()),
+        (scaled(&[2; 4]), &[4][..])
+    );
+    let labels = load_labels(&folder.path().join("a.npz:y_train"), 1, None).unwrap();
+    assert_eq!(labels.unwrap().classes().unwrap(), [4]);
 }
 
 #[test]

@@ -11,6 +11,17 @@ use super::forms::{encode, gzip, idx, npy_in_order};
 use super::*;
 
 const ROUNDS_PER_SAMPLE: u64 = 800;
+const PICTURES: [&str; 9] = [
+    "enhanced.dcm",
+    "implicit.dcm",
+    "rle.dcm",
+    "jpeg-lossless.dcm",
+    "words.tif",
+    "grey.gif",
+    "rgb.bmp",
+    "rgb.webp",
+    "words.pgm",
+];
 const TOKENS: [&[u8]; 14] = [
     b"\0",
     b"\xff\xff\xff\xff",
@@ -32,7 +43,7 @@ fn samples() -> Vec<Vec<u8>> {
     let (x, y) = (npy("|u1", &[2, 2, 2], &[9; 8]), npy("|u1", &[2], &[1, 2]));
     let table = "Title\nlabel,p0,p1,p2,p3\n1,0,9,200,3\n2,\"4\",5,6,7\n";
     let picture = RgbImage::from_fn(3, 3, |x, y| [x as u8, y as u8, 200].into());
-    vec![
+    [
         idx(8, &[2, 2, 2], &[9; 8]),
         gzip(&idx(0x0b, &[2, 2, 2], &[0; 16])),
         npy(">f4", &[1, 1, 3, 3], &[60; 36]),
@@ -49,7 +60,12 @@ fn samples() -> Vec<Vec<u8>> {
         encode(picture.clone(), ImageFormat::Png),
         encode(picture, ImageFormat::Jpeg),
         x,
+        npy("<U1", &[2], &[b'1', 0, 0, 0, b'2', 0, 0, 0]),
+        r#"[{"file": "a.png", "label": 1}, {"file": "b.png", "label": 2}]"#.into(),
     ]
+    .into_iter()
+    .chain(PICTURES.map(formats::fixture))
+    .collect()
 }
 
 fn mutate(bytes: &mut Vec<u8>, random: &mut impl Rng) {
@@ -69,16 +85,21 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut impl Rng) {
 }
 
 /// Returns whether the file was accepted as images or as labels.
-fn check(path: &Path) -> bool {
-    let args = ImageArgs { images: Some(path.to_owned()), resize: true, ..ImageArgs::default() };
-    let sets = [TINY, COLOUR, FLAT].map(|shape| args.load(shape, 10));
+fn check(path: &Path, is_scan: bool) -> bool {
+    // Scans may have no default scale.
+    let scale = is_scan.then_some("--pixel-max=4095");
+    let args = args(path, &Vec::from_iter(scale.into_iter().chain(["--resize"])));
+    let sets = [TINY, COLOUR, FLAT].map(|shape| args.load(&model(shape, 10)));
     for set in sets.iter().flatten() {
         assert!(set.len() > 0 && set.pixels(0..set.len()).iter().all(|value| value.is_finite()));
-        assert!(set.labels().is_none_or(|labels| labels.classes.len() == set.len()));
+        assert!(set.labels().is_none_or(|labels| labels.classes().unwrap().len() == set.len()));
     }
-    let labels = load_labels(path, 2, Some(&["b.png".into(), "a.png".into()]), 10);
+    let labels = load_labels(path, 2, Some(&["b.png".into(), "a.png".into()]));
     if let Ok(Some(labels)) = &labels {
-        assert!(labels.classes.len() == 2 && labels.classes.iter().all(|&class| class < 10));
+        assert!(
+            labels.classes().unwrap().len() == 2
+                && labels.classes().unwrap().iter().all(|&class| class < 10)
+        );
     }
     sets.iter().any(Result::is_ok) || labels.is_ok()
 }
@@ -87,14 +108,15 @@ fn check(path: &Path) -> bool {
 fn damaged_files_never_panic() {
     let folder = tempfile::tempdir().unwrap();
     for (number, sample) in samples().into_iter().enumerate() {
+        let is_scan = sample.starts_with(b"MM") || sample.get(128..132) == Some(b"DICM");
         let path = put(folder.path(), "sample", &sample);
-        assert!(check(&path), "sample {number} is refused undamaged");
+        assert!(check(&path, is_scan), "sample {number} is refused undamaged");
         for seed in 0..ROUNDS_PER_SAMPLE {
             let mut random = ChaCha8Rng::seed_from_u64(seed);
             let mut bytes = sample.clone();
             (0..random.random_range(1..4)).for_each(|_| mutate(&mut bytes, &mut random));
             let path = put(folder.path(), "damaged", &bytes);
-            let outcome = std::panic::catch_unwind(|| check(&path));
+            let outcome = std::panic::catch_unwind(|| check(&path, is_scan));
             fs::remove_file(path).unwrap();
             assert!(outcome.is_ok(), "sample {number}, seed {seed}: {}", bytes.escape_ascii());
         }

@@ -49,11 +49,11 @@ fn named_folders_are_numbered_as_torchvision_does() {
     for name in ["cat/10.png", "cat/9.png", "cat fish/1.png", "Dog/1.png"] {
         put(folder.path(), name, grey_png(1));
     }
-    let set = args(folder.path(), &[]).load(TINY, 3).unwrap();
+    let set = args(folder.path(), &[]).load(&model(TINY, 3)).unwrap();
     assert_eq!(set.names().unwrap(), ["Dog/1.png", "cat/9.png", "cat/10.png", "cat fish/1.png"]);
     let labels = set.labels().unwrap();
-    assert_eq!(labels.classes, [0, 1, 1, 2]);
-    assert_eq!(labels.class_names.as_deref().unwrap(), ["Dog", "cat", "cat fish"]);
+    let folder_names = Some(["Dog", "cat", "cat fish"].map(String::from).into());
+    assert_eq!(*labels, Labels::Classes { classes: vec![0, 1, 1, 2], folder_names });
 }
 
 #[test]
@@ -61,17 +61,17 @@ fn a_faulty_folder_is_refused_by_file_name() {
     let refusal = |files: &[(&str, &[u8])]| {
         let folder = tempfile::tempdir().unwrap();
         files.iter().for_each(|(name, bytes)| drop(put(folder.path(), name, bytes)));
-        format!("{:#}", args(folder.path(), &[]).load(TINY, 2).err().unwrap())
+        format!("{:#}", args(folder.path(), &[]).load(&model(TINY, 2)).err().unwrap())
     };
     let (good, large) = (&grey_png(1)[..], &encode(GrayImage::new(3, 2), ImageFormat::Png)[..]);
     for (files, expected) in [
         (&[("a.png", good), ("b.png", &good[..40])][..], "\"b.png\": it cannot be decoded"),
-        (&[("a.png", good), ("b.jpg", b"")], "\"b.jpg\": it is no PNG or JPEG"),
+        (&[("a.png", good), ("b.jpg", b"")], "\"b.jpg\": it is no PNG, JPEG"),
         (&[("a.png", large)], "3 pixels wide and 2 high, but the model takes 2 by 2; add --resize"),
         (&[("0/a.png", good), ("b.png", good)], "\"b.png\" is in no class's subfolder"),
         (&[("2020/a.png", good)], "\"2020/a.png\" has the label 2020"),
         (&[("a/1.png", good), ("b/1.png", good), ("c/1.png", good)], "3 subfolders, but the model"),
-        (&[("notes.txt", b"none")], "no PNG or JPEG files"),
+        (&[("notes.txt", b"none")], "the folder has no PNG, JPEG"),
     ] {
         assert!(refusal(files).contains(expected), "{}", refusal(files));
     }
@@ -83,6 +83,6 @@ fn a_loop_of_links_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     put(folder.path(), "0/a.png", grey_png(1));
     std::os::unix::fs::symlink(folder.path(), folder.path().join("0/again")).unwrap();
-    let error = args(folder.path(), &[]).load(TINY, 2).err().unwrap();
+    let error = args(folder.path(), &[]).load(&model(TINY, 2)).err().unwrap();
     assert!(format!("{error:#}").contains("a second time"), "{error:#}");
 }

@@ -3,13 +3,6 @@ use image::{GrayImage, ImageFormat};
 use super::forms::{encode, gzip, idx};
 use super::*;
 
-#[track_caller]
-fn assert_refused<T>(outcome: Result<T>, expected: &str) {
-    let Err(error) = outcome else { panic!("accepted, not refused with {expected:?}") };
-    let message = format!("{error:#}");
-    assert!(message.contains("input") && message.contains(expected), "{message}");
-}
-
 #[test]
 fn faulty_tables_are_refused_by_row() {
     for (text, expected) in [
@@ -67,9 +60,12 @@ fn faulty_labels_are_refused_by_row() {
 fn a_limit_does_not_hide_the_labels_of_another_set() {
     let folder = tempfile::tempdir().unwrap();
     let images = put(folder.path(), "images", idx(8, &[3, 2, 2], &[7; 12]));
-    let labels = Some(put(folder.path(), "input", idx(8, &[5], &[1; 5])));
+    let labels = Some(put(folder.path(), "input", idx(8, &[5], &[1; 5])).into());
     let args = ImageArgs { labels, ..args(&images, &["--limit=2"]) };
-    assert_refused(args.load(TINY, 10), "5 labels for 3 images: the first one too many is row 3");
+    assert_refused(
+        args.load(&model(TINY, 10)),
+        "5 labels for 3 images: the first one too many is row 3",
+    );
 }
 
 #[test]
@@ -93,7 +89,7 @@ fn faulty_arrays_are_refused() {
         (npy("|O", &[2], &[0; 16]), "save plain numbers"),
         (npz(&[("a", &x), ("b", &x)]), "FILE.npz:NAME"),
         (npz(&[("a", &x)])[..60].to_vec(), "cannot be unzipped"),
-        (b"GIF89a\x02\0\x02\0".to_vec(), "not IDX, .npy, .npz, CSV, PNG or JPEG"),
+        (b"qoif\x02\0\x02\0".to_vec(), "not IDX, .npy, .npz, CSV, PNG, JPEG"),
     ] {
         assert_refused(load(bytes, TINY, &[]), expected);
     }

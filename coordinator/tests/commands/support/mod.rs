@@ -77,6 +77,24 @@ impl Site {
         fs::read(self.path(name)).unwrap()
     }
 
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    /// A CSV file's rows, without its header.
+    pub fn rows(&self, name: &str) -> Vec<csv::StringRecord> {
+        csv::Reader::from_path(self.path(name)).unwrap().records().map(Result::unwrap).collect()
+    }
+
+    /// Makes the files of `folder` the site's own.
+    pub fn link(&self, folder: &Path) {
+        for entry in folder.read_dir().unwrap().map(Result::unwrap) {
+            let link = self.folder.path().join(entry.file_name());
+            let _ = fs::remove_file(&link);
+            std::os::unix::fs::symlink(entry.path(), link).unwrap();
+        }
+    }
+
     pub fn files(&self) -> Vec<PathBuf> {
         let mut files: Vec<_> =
             self.path("").read_dir().unwrap().map(|e| e.unwrap().path()).collect();

@@ -1,0 +1,103 @@
+//! Inputs that once gave a wrong answer or an unhelpful error, against ONNX Runtime's scores.
+
+use std::path::PathBuf;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+const DIGITS: &str = "zero\none\ntwo\nthree\nfour\nfive\nsix\nseven\neight\nnine\n";
+
+fn cases() -> Site {
+    let site = Site::new(1);
+    site.link(
+        &PathBuf::from(std::env::var_os("VOLLEY_SHARED").expect("VOLLEY_SHARED is set"))
+            .join("cases"),
+    );
+    site.write("digits.txt", DIGITS);
+    site
+}
+
+#[track_caller]
+fn simulate(site: &Site, options: &str) -> Value {
+    site.succeed(&format!("volley run --simulate --json --out out.csv {options}")).json()
+}
+
+fn expected_scores(site: &Site, case: &str) -> Vec<f64> {
+    let bytes = site.read(&format!("{case}.scores.npy"));
+    let (header, values) =
+        bytes.split_at(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
+    assert!(String::from_utf8_lossy(header).contains("'<f4', 'fortran_order': False"));
+    values.as_chunks().0.iter().map(|&value| f32::from_le_bytes(value).into()).collect()
+}
+
+/// Every score in `out.csv` is the case's, within `share` of the largest.
+#[track_caller]
+fn assert_scores(site: &Site, case: &str, share: f64) {
+    let (rows, expected) = (site.rows("out.csv"), expected_scores(site, case));
+    let tolerance = share * expected.iter().fold(0.0, |largest, score| score.abs().max(largest));
+    let found: Vec<&str> = rows.iter().flat_map(|row| row.iter().skip(2)).collect();
+    assert_eq!(found.len(), expected.len(), "{case}");
+    for (found, expected) in found.iter().zip(expected).filter(|(found, _)| !found.is_empty()) {
+        let error = (found.parse::<f64>().unwrap() - expected).abs();
+        assert!(error < tolerance, "{case}: {found} for {expected}");
+    }
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn twelve_bits_in_a_sixteen_bit_png() {
+    let site = cases();
+    site.start("volley run --images png12 --labels y.npy").fails(1, &["png12", "--pixel-max 4095"]);
+    assert_eq!(simulate(&site, "--images png12 --labels y.npy --pixel-max 4095")["correct"], 32);
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn tables_of_features() {
+    let site = cases();
+    for case in ["integer_csv", "outlier_csv"] {
+        site.succeed(&format!("volley run --model {case}.onnx --images {case}.csv --out out.csv"));
+        assert_scores(&site, case, 1e-3);
+    }
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn rows_and_cells_that_are_no_images_or_labels() {
+    let site = cases();
+    assert_eq!(
+        simulate(&site, "--model lin4.onnx --images total_row.csv --labels none")["images"],
+        8
+    );
+    site.start("volley run --model lin4.onnx --images empty_last_column.csv")
+        .fails(1, &["empty_last_column.csv", "row 2, column 17 (\"pixel15\") is empty"]);
+    site.start("volley run --model lin4.onnx --images p4 --labels dirty_label.csv")
+        .fails(1, &["dirty_label.csv", "row 2, column 2 holds \"about 1\""]);
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn labels_in_folders_names_and_json() {
+    let site = cases();
+    assert_eq!(simulate(&site, "--images split")["correct"], 32);
+    for labels in ["ynames.csv", "ystr.npy", "y.json"] {
+        let summary =
+            simulate(&site, &format!("--images x.npy --labels {labels} --classes digits.txt"));
+        assert!(summary["correct"] == 32 && &site.rows("out.csv")[0][12] == "seven", "{labels}");
+    }
+    site.start("volley run --images x.npy --labels ynames.csv").fails(1, &["seven", "--classes"]);
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn more_picture_formats() {
+    let site = cases();
+    assert_eq!(simulate(&site, "--images formats")["images"], 4);
+    let rows = site.rows("out.csv");
+    simulate(&site, "--images x.npy --limit 1");
+    let expected = &site.rows("out.csv")[0];
+    // The WebP is lossy.
+    assert!(rows[..3].iter().all(|row| row.iter().skip(1).eq(expected.iter().skip(1))), "{rows:?}");
+    assert_eq!((&rows[3][0], &rows[3][1]), ("0.webp", "7"));
+}
