@@ -8,13 +8,17 @@ use serde::{Deserialize, Serialize};
 use std::io::{ErrorKind, Read, Write};
 
 const MAGIC: &[u8; 8] = b"\x89VOLLEY\n";
-/// Of every stored format.
-pub(crate) const VERSION: u32 = 1;
+/// Of every stored format. All earlier versions are read.
+pub(crate) const VERSION: u32 = 2;
+/// The container is as it was in version 1. What its records hold follows from their plan.
+const CONTAINER_VERSION: u32 = 1;
 pub(crate) const HEADER_BYTES: usize = 64;
 /// More than the largest key of the largest ring.
 const LARGEST_RECORD: u32 = 1 << 30;
 /// A record's claim of its length is believed only this far before the bytes have arrived.
 const RESERVED_BYTES: usize = 16 << 20;
+/// A record starts with its length, and that again with every bit flipped.
+const LENGTHS_BYTES: usize = 8;
 const END: u32 = u32::MAX;
 
 type Checksum = [u8; 16];
@@ -100,7 +104,7 @@ pub(crate) fn checksum(before: &[u8], bytes: &[u8]) -> Checksum {
 
 /// Every version keeps this layout, so that damage is never mistaken for a newer format.
 pub(crate) fn header(kind: Kind, identity: &Identity) -> Vec<u8> {
-    let (kind, version) = ((kind as u32).to_le_bytes(), VERSION.to_le_bytes());
+    let (kind, version) = ((kind as u32).to_le_bytes(), CONTAINER_VERSION.to_le_bytes());
     let fields = [&MAGIC[..], &kind, &version, &identity.key, &identity.plan].concat();
     [&fields[..], &checksum(&[], &fields)].concat()
 }
@@ -121,7 +125,7 @@ pub(crate) fn parse_header(bytes: &[u8], expected: Kind) -> Result<Identity> {
     match Kind::of(header) {
         _ if version > VERSION => Err(Error::NewerVersion(version)),
         Some(found) if found != expected => Err(Error::WrongKind { found, expected }),
-        Some(_) if version == VERSION => {
+        Some(_) if version == CONTAINER_VERSION => {
             Ok(Identity { key: fingerprint(16), plan: fingerprint(32) })
         }
         _ => Err(Error::Damaged("its kind or version does not exist".into())),
@@ -172,6 +176,8 @@ pub struct Reader<R> {
     identity: Identity,
     last: Checksum,
     has_ended: bool,
+    /// The bytes read so far.
+    position: u64,
 }
 
 impl<R: Read> Reader<R> {
@@ -180,7 +186,13 @@ impl<R: Read> Reader<R> {
         let mut header = Vec::new();
         from.by_ref().take(HEADER_BYTES as u64).read_to_end(&mut header)?;
         let identity = parse_header(&header, expected)?;
-        Ok(Self { from, identity, last: checksum(&[], &header), has_ended: false })
+        Ok(Self {
+            from,
+            identity,
+            last: checksum(&[], &header),
+            has_ended: false,
+            position: HEADER_BYTES as u64,
+        })
     }
 
     /// The keys that it was made under.
@@ -206,11 +218,17 @@ impl<R: Read> Reader<R> {
         if stored != self.last {
             return Err(Error::Damaged("a record's checksum does not match".into()));
         }
+        self.position += (LENGTHS_BYTES + size + size_of::<Checksum>()) as u64;
         self.has_ended = length == END;
         if self.has_ended && self.from.read(&mut [0])? > 0 {
             return Err(Error::Damaged("more bytes follow its end".into()));
         }
         Ok((!self.has_ended).then_some(bytes))
+    }
+
+    /// Where in the file the next record's own bytes start.
+    pub(crate) fn next_record_at(&self) -> u64 {
+        self.position + LENGTHS_BYTES as u64
     }
 
     /// The next record, which must exist.

@@ -1,7 +1,7 @@
 //! What can go wrong between a model and its scores. Callers add the name of the file.
 
 use crate::envelope::{Identity, Kind, VERSION};
-use crate::plan::Bytes;
+use crate::memory::Bytes;
 
 /// The result of everything in planning, encryption and evaluation that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -52,6 +52,21 @@ pub enum Error {
     /// Images or ciphertexts do not suit the plan or the stage.
     #[error("{0}")]
     Input(String),
+    /// An image holds a value far beyond those that the plan was made for.
+    #[error(
+        "image {} of the batch holds the value {value}, and the keys were planned for values from \
+         {} to {}; check that it is on the scale that the model was trained on, or plan again with \
+         --calibrate and images like it",
+        image + 1, range[0], range[1]
+    )]
+    OutOfRange {
+        /// Its index in the batch, from zero.
+        image: usize,
+        /// The first such value.
+        value: f32,
+        /// The plan's lowest and highest.
+        range: [f32; 2],
+    },
     /// A batch's known answers came out wrong, so none of its scores can be trusted.
     #[error(
         "batch {batch} overflowed: an image in it drives the network beyond the range that the \
@@ -99,6 +114,12 @@ pub enum Error {
     /// Reading or writing failed.
     #[error(transparent)]
     Io(#[from] std::io::Error),
+}
+
+impl Error {
+    pub(crate) fn no_bootstrap() -> Self {
+        Self::InvalidPlan("it bootstraps, and has no parameters for that".into())
+    }
 }
 
 impl From<he_core::Error> for Error {

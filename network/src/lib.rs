@@ -19,33 +19,33 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod activation;
-mod ciphertexts;
-mod circuit;
-mod engine;
+mod answer;
+mod compile;
 pub mod envelope;
 mod error;
-mod fast;
-mod keys;
-mod layout;
-mod paper;
+mod memory;
+mod modulus;
+mod options;
 mod plan;
-mod revolver;
-mod scores;
-mod sealed;
-mod simulator;
+mod probes;
+mod program;
+mod run;
 #[cfg(test)]
 mod tests;
+mod time;
+mod version1;
 
-pub use ciphertexts::{Ciphertexts, EncryptedModel};
-pub use circuit::{Schedule, Stage};
-pub use engine::Engine;
 pub use envelope::Identity;
 pub use error::{Error, Result};
-pub use he_core::Simd;
 #[doc(hidden)]
 pub use he_core::transform_totals;
-pub use keys::{EncryptionKey, EvaluationKeys, SecretKey, Setup, generate_keys};
-pub use plan::{Plan, Summary, available_memory};
-pub use simulator::Simulator;
-pub use volley_model::{ImportError, Model, OutputFunction, Shape, approximate, table};
+pub use he_core::{Simd, release_memory};
+pub use memory::available_memory;
+pub use options::{BatchSize, PlanOptions, Schedule};
+pub use plan::{Plan, PreparedModel, Summary};
+pub use program::Stage;
+pub use run::{
+    Ciphertexts, EncryptedModel, EncryptionKey, Engine, EvaluationKeys, SecretKey, Setup,
+    Simulator, generate_keys,
+};
+pub use volley_model::{ImportError, InputHints, Model, OutputFunction, Shape, approximate, table};

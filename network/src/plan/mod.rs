@@ -1,23 +1,23 @@
 //! The plan: everything public about one network's encrypted evaluation. It holds no weight.
 
-mod memory;
-mod probes;
-mod search;
+mod make;
+mod prepared;
+mod slots;
 mod stored;
 mod summary;
-mod trace;
 
-use crate::circuit::Circuit;
-use crate::layout::Layout;
-use crate::{Error, Model, OutputFunction, Result, Schedule, Shape, Stage};
-use he_core::{Chain, Parameters};
-pub(crate) use memory::Bytes;
-pub use memory::available_memory;
-use probes::Probes;
-use serde::{Deserialize, Serialize};
+use crate::answer::Precision;
+use crate::compile::Compiled;
+use crate::memory::{self, Footprint};
+use crate::program::Program;
+use crate::version1::Translation;
+use crate::{InputHints, OutputFunction, Result, Schedule, Shape, Stage};
+use he_core::{BootstrapParameters, Chain, Parameters};
+pub use prepared::PreparedModel;
+pub(crate) use prepared::Secrets;
 use std::sync::Arc;
+use stored::{Choices, Form, Network};
 pub use summary::Summary;
-pub(crate) use trace::Trace;
 
 /// Layouts, levels, rotations, stages and security parameters. It is cheap to clone.
 #[derive(Clone)]
@@ -25,61 +25,44 @@ pub struct Plan(Arc<Checked>);
 
 struct Checked {
     choices: Choices,
-    trace: Trace,
+    code: Code,
+    footprint: Footprint,
     json: String,
     fingerprint: [u8; 16],
 }
 
-/// What the planner decided. All else derives from it.
-#[derive(Clone, Serialize, Deserialize)]
-struct Choices {
-    circuit: Circuit,
-    parameters: Parameters,
-    output_function: OutputFunction,
-    input_range: [f32; 2],
-    /// A score beyond this counts as an overflow.
-    score_bound: f64,
-    decimals: u32,
-    /// What the model loses on the synthetic probes, to compare a retrained one with.
-    probe_error: f64,
+/// A program, and what tells its slots' meaning.
+pub(crate) enum Code {
+    Compiled(Compiled),
+    Version1(Translation),
+}
+
+impl Code {
+    fn program(&self) -> &Program {
+        match self {
+            Self::Compiled(compiled) => &compiled.program,
+            Self::Version1(translation) => &translation.program,
+        }
+    }
 }
 
 impl Plan {
-    /// Plans `model` for images like those in `calibration`, which lie back to back. Without any,
-    /// it assumes pixels from 0 to 1.
-    pub fn new(model: &Model, schedule: Schedule, calibration: Option<&[f32]>) -> Result<Self> {
-        let model = &model.sequential().map_err(Error::Unplannable)?;
-        let draft = search::Draft::new(model, schedule)?;
-        match calibration {
-            Some(images) => draft.plan(&Probes::calibrated(model, images)?),
-            None => draft.plan(&Probes::synthetic(model)),
-        }
-    }
-
-    /// The plan without calibration, unless `sample` needs one and can be given one.
-    pub fn for_images(model: &Model, schedule: Schedule, sample: &[f32]) -> Result<Self> {
-        let model = &model.sequential().map_err(Error::Unplannable)?;
-        let draft = search::Draft::new(model, schedule)?;
-        let (plan, probes) = rayon::join(
-            || draft.plan(&Probes::synthetic(model)),
-            || Probes::calibrated(model, sample),
-        );
-        match (plan, probes) {
-            (Ok(plan), Ok(probes)) if draft.suits(&plan, &probes)? => Ok(plan),
-            (plan, Ok(probes)) => draft.plan(&probes).or_else(|error| plan.map_err(|_| error)),
-            // No plan holds these images. The decryptor will name their batches.
-            (plan, Err(_)) => plan,
-        }
-    }
-
     /// The images in one batch.
     pub fn batch_size(&self) -> usize {
-        self.chain().slots() / self.layout().row_width
+        self.chain().slots() / self.row_width()
     }
 
     /// The size of an image.
     pub fn input(&self) -> Shape {
-        self.layout().input
+        match self.code() {
+            Code::Compiled(compiled) => compiled.design.blueprint.input,
+            Code::Version1(translation) => translation.circuit.layout().input,
+        }
+    }
+
+    /// What the network's file shows of the images that it expects.
+    pub fn input_hints(&self) -> InputHints {
+        self.0.choices.input_hints.unwrap_or_default()
     }
 
     /// The lowest and the highest pixel that it was planned for.
@@ -89,7 +72,10 @@ impl Plan {
 
     /// The scores of an image.
     pub fn outputs(&self) -> usize {
-        self.layout().outputs
+        match &self.0.choices.form {
+            Form::Network(network) => network.epilogue.outputs(),
+            Form::Circuit(circuit) => circuit.layout().outputs,
+        }
     }
 
     /// What turns decrypted scores into the network's outputs.
@@ -104,40 +90,99 @@ impl Plan {
 
     /// How the network is evaluated.
     pub fn schedule(&self) -> Schedule {
-        self.circuit().schedule()
+        match self.code() {
+            Code::Compiled(_) => Schedule::Fast,
+            Code::Version1(translation) => translation.circuit.schedule(),
+        }
     }
 
     /// The stages of a batch, in order.
     pub fn stages(&self) -> Vec<Stage> {
-        self.circuit().stages()
+        self.program().stage_list()
     }
 
-    pub(crate) fn circuit(&self) -> &Circuit {
-        &self.0.choices.circuit
+    /// Whether workers can read the weights of convolutions and dense layers.
+    pub fn has_public_weights(&self) -> bool {
+        self.network().is_some_and(|network| network.design.has_public_weights)
     }
 
-    pub(crate) fn layout(&self) -> &Layout {
-        self.circuit().layout()
+    /// For a network that is approximated: the share of the original's predictions that it kept, on
+    /// calibration images that it was not fitted to.
+    pub fn agreement(&self) -> Option<f64> {
+        self.network()?.agreement
+    }
+
+    /// The CPU time of one batch, predicted by counting its operations.
+    pub fn batch_seconds(&self) -> f64 {
+        let bootstraps =
+            self.bootstrap().map_or(0.0, |it| it.seconds() * self.program().bootstraps() as f64);
+        self.parameters().seconds(&self.program().usage) + bootstraps
+    }
+
+    /// How many batches a worker with `threads` evaluates at once. Large ones share its threads.
+    pub fn batches_at_once(&self, threads: usize) -> usize {
+        self.0.footprint.tasks_at_once(threads)
+    }
+
+    /// The expected peak, in bytes, of a worker with `threads` threads.
+    pub fn worker_memory(&self, threads: usize) -> u64 {
+        self.0.footprint.bytes(threads) as u64
+    }
+
+    /// Refuses, with the numbers, if such a worker would not fit in
+    /// [`available_memory`](crate::available_memory).
+    pub fn check_memory(&self, threads: usize) -> Result<()> {
+        memory::check(self.0.footprint.bytes(threads))
+    }
+
+    pub(crate) fn code(&self) -> &Code {
+        &self.0.code
+    }
+
+    pub(crate) fn program(&self) -> &Program {
+        self.0.code.program()
     }
 
     pub(crate) fn parameters(&self) -> &Parameters {
         &self.0.choices.parameters
     }
 
+    pub(crate) fn bootstrap(&self) -> Option<&BootstrapParameters> {
+        self.network()?.bootstrap.as_ref()
+    }
+
     pub(crate) fn chain(&self) -> &Chain {
         self.parameters().chain()
     }
 
-    pub(crate) fn trace(&self) -> &Trace {
-        &self.0.trace
-    }
-
-    pub(crate) fn score_bound(&self) -> f64 {
-        self.0.choices.score_bound
+    /// Whether a worker keeps one of the program's constants in memory.
+    pub(crate) fn is_resident(&self, constant: usize) -> bool {
+        self.0.footprint.resident[constant]
     }
 
     pub(crate) fn fingerprint(&self) -> [u8; 16] {
         self.0.fingerprint
+    }
+
+    fn network(&self) -> Option<&Network> {
+        self.0.choices.network()
+    }
+
+    fn row_width(&self) -> usize {
+        match self.code() {
+            Code::Compiled(compiled) => compiled.design.batch.row_width,
+            Code::Version1(translation) => translation.circuit.layout().row_width,
+        }
+    }
+
+    fn precision(&self) -> Precision {
+        /// How far a known answer of version 1 may be off, in steps of the rounding.
+        const KNOWN_WITHIN: f64 = 3.0;
+        let Choices { score_bound, decimals, .. } = self.0.choices;
+        let known_within = self
+            .network()
+            .map_or(KNOWN_WITHIN * crate::answer::step(decimals), |it| it.known_within);
+        Precision { score_bound, decimals, known_within }
     }
 }
 

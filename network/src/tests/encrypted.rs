@@ -15,7 +15,7 @@ fn kernels_give_the_same_alone_or_together() {
 }
 
 #[test]
-fn inputs_out_of_range_give_the_right_scores_or_name_their_batch() {
+fn inputs_out_of_range_give_the_right_scores_or_are_named() {
     let model = fixture("tiny");
     let parties = Parties::new(&fast_plan(&model), &model);
     let outcomes = [1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e6, 1e30].map(|factor| {
@@ -23,7 +23,8 @@ fn inputs_out_of_range_give_the_right_scores_or_name_their_batch() {
         images[64..128].iter_mut().for_each(|pixel| *pixel *= factor);
         match parties.scores(9, &images) {
             Ok(scores) => largest_error(&model, &images, &scores) < 1e-3 || panic!("{factor}"),
-            Err(error) => !matches!(error, Error::Overflow { batch: 9 }) && panic!("{error}"),
+            Err(Error::Overflow { batch: 9 } | Error::OutOfRange { image: 1, .. }) => false,
+            Err(error) => panic!("{error}"),
         }
     });
     assert!(outcomes[0] && outcomes[1] && outcomes[5..] == [false; 3], "{outcomes:?}");

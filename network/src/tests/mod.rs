@@ -1,7 +1,9 @@
 //! Whole networks, from the plan to the scores.
 
+mod approximated;
 mod architectures;
 mod encrypted;
+mod graphs;
 mod paper_schedule;
 mod planning;
 mod random;
@@ -9,7 +11,10 @@ mod recorded;
 mod references;
 mod stored;
 
-use crate::{Ciphertexts, EncryptionKey, Engine, Model, Plan, Schedule, SecretKey, generate_keys};
+use crate::{
+    Ciphertexts, EncryptionKey, Engine, Model, Plan, PreparedModel, Schedule, SecretKey,
+    generate_keys,
+};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -19,6 +24,11 @@ fn fixture(name: &str) -> Model {
 
 fn fast_plan(model: &Model) -> Plan {
     Plan::new(model, Schedule::Fast, None).unwrap()
+}
+
+/// A field of `volley plan --json`.
+fn figure(plan: &Plan, name: &str) -> u64 {
+    serde_json::to_value(plan.summary()).unwrap()[name].as_u64().unwrap()
 }
 
 fn random_images(model: &Model, count: usize) -> Vec<f32> {
@@ -31,7 +41,7 @@ fn largest_error(model: &Model, images: &[f32], scores: &[Vec<f64>]) -> f64 {
         images.chunks(model.input().size()).flat_map(|it| model.scores(it)).collect();
     assert_eq!(exact.len(), scores.concat().len());
     let errors: Vec<f64> = exact.iter().zip(scores.concat()).map(|(a, b)| a - b).collect();
-    crate::scores::largest(&errors)
+    crate::answer::largest(&errors)
 }
 
 /// Every role at once.
@@ -43,8 +53,12 @@ struct Parties {
 
 impl Parties {
     fn new(plan: &Plan, model: &Model) -> Self {
+        Self::prepared(plan, &plan.prepare(model, None).unwrap())
+    }
+
+    fn prepared(plan: &Plan, model: &PreparedModel) -> Self {
         let (secret, public, keys) = generate_keys(plan).unwrap();
-        let engine = Engine::new(keys, public.encrypt_model(model).unwrap()).unwrap();
+        let engine = Engine::new(keys, public.encrypt_prepared(model).unwrap()).unwrap();
         Self { secret, public, engine }
     }
 
@@ -60,7 +74,9 @@ fn evaluated(engine: &Engine, batch: Ciphertexts, together: usize) -> Ciphertext
         let (kernels, inputs): (Vec<_>, Vec<_>) =
             ((0..stage.tasks).collect(), values.iter().collect());
         let claims = kernels.chunks(together);
-        values = claims.flat_map(|claim| engine.evaluate(index, claim, &inputs).unwrap()).collect();
+        let outputs = claims.flat_map(|claim| engine.evaluate(index, claim, &inputs).unwrap());
+        // As they would pass through a queue.
+        values = outputs.map(|it| engine.ciphertexts(&it.to_bytes().unwrap()).unwrap()).collect();
     }
     values.remove(0)
 }

@@ -42,8 +42,9 @@ fn networks_of_the_papers_form_match_the_plain_model() {
         let plan = Plan::new(&model, Schedule::Paper, None).unwrap();
         let plan = Plan::from_json(&plan.to_json()).unwrap();
         assert_eq!(plan.schedule(), Schedule::Paper);
-        let levels: usize = plan.circuit().layers().iter().map(|line| line.levels).sum();
-        assert_eq!(levels, plan.trace().depth());
+        let summary = serde_json::to_value(plan.summary()).unwrap();
+        let levels = summary["layers"].as_array().unwrap().iter().map(|it| it["levels"].as_u64());
+        assert_eq!(levels.sum::<Option<u64>>(), summary["depth"].as_u64());
         let pixels = random_images(&model, plan.batch_size());
         let found = Simulator::new(&plan, &model).unwrap().scores(&pixels).unwrap();
         assert!(largest_error(&model, &pixels, &found) <= 0.1f64.powi(plan.decimals() as i32));

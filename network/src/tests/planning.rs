@@ -1,12 +1,8 @@
 //! What the planner refuses, and what a stored plan holds.
 
 use super::random::Builder;
-use super::{fast_plan, fixture, largest_error, random_images};
-use crate::{Error, Model, Plan, Schedule, Simulator, generate_keys};
-
-fn refusal(model: &Model) -> Error {
-    Plan::new(model, Schedule::Fast, None).unwrap_err()
-}
+use super::{fast_plan, figure, fixture, largest_error, random_images};
+use crate::{Error, Plan, Schedule, Simulator, generate_keys};
 
 #[test]
 fn the_papers_architecture_keeps_its_budgets() {
@@ -14,12 +10,12 @@ fn the_papers_architecture_keeps_its_budgets() {
     builder.conv(4, 3, 1, 0).polynomial(&cubic).dense(64).polynomial(&cubic).dense(10);
     let summary = serde_json::to_value(fast_plan(&builder.build()).summary()).unwrap();
     let figure = |name: &str| summary[name].as_u64().unwrap();
-    assert_eq!(["ring_dimension", "batch_size", "depth"].map(figure), [32768, 32, 7]);
+    assert_eq!(["batch_size", "depth"].map(figure), [32, 7]);
     assert_eq!([0, 1].map(|stage| summary["stages"][stage]["tasks"].as_u64()), [Some(4), Some(1)]);
     for (name, most) in [
         ("log_qp", 868),
-        ("key_switches_per_batch", 89),
-        ("model_bytes", 50_000_000),
+        ("worker_memory_bytes", 1_400_000_000),
+        ("model_bytes", 400_000_000),
         ("batch_bytes", 3_000_000),
         ("key_bytes", 120_000_000),
     ] {
@@ -28,30 +24,18 @@ fn the_papers_architecture_keeps_its_budgets() {
 }
 
 #[test]
-fn a_network_too_deep_is_refused_with_its_numbers() {
+fn a_network_too_deep_for_any_ring_is_bootstrapped_or_refused_with_its_numbers() {
     let mut builder = Builder::new(2, [1, 4, 4]);
+    builder.plain_conv([2, 2], 1, 1);
     for _ in 0..30 {
         builder.dense(4).polynomial(&[0.0, 0.5, 0.1]);
     }
-    let error = refusal(&builder.build());
-    assert!(matches!(error, Error::TooDeep { levels: 61, bits: 1748.., allowed: 1747 }), "{error}");
-}
-
-#[test]
-fn a_network_too_large_is_refused_with_its_numbers() {
-    let mut builder = Builder::new(3, [1, 32, 32]);
-    builder.conv(700, 3, 1, 1).conv(700, 3, 8, 1).dense(2);
-    let error = refusal(&builder.build());
+    assert!(figure(&fast_plan(&builder.build()), "bootstraps_per_batch") > 0);
+    let error = Plan::new(&builder.build(), Schedule::Paper, None).unwrap_err();
     assert!(
-        matches!(error, Error::TooLarge { needed, available } if needed > available),
+        matches!(error, Error::TooDeep { levels: 153, bits: 1748.., allowed: 1747 }),
         "{error}"
     );
-}
-
-#[test]
-fn an_image_beyond_one_ciphertext_is_refused() {
-    let error = refusal(&Builder::new(4, [1, 300, 300]).dense(2).build()).to_string();
-    assert!(error.contains("1x300x300") && error.contains("32768 pixels"), "{error}");
 }
 
 #[test]
@@ -61,7 +45,7 @@ fn calibration_makes_room_for_other_pixels() {
         |by: f32| random_images(&model, 20).iter().map(|pixel| pixel * by).collect::<Vec<_>>();
     let (images, usual) = (scaled(255.0), fast_plan(&model));
     let simulated = |plan: &Plan, images: &[f32]| Simulator::new(plan, &model)?.scores(images);
-    assert!(matches!(simulated(&usual, &images), Err(Error::Overflow { .. })));
+    assert!(matches!(simulated(&usual, &images), Err(Error::OutOfRange { image: 0, .. })));
 
     let for_images = |images: &[f32]| Plan::for_images(&model, Schedule::Fast, images).unwrap();
     for plan in [Plan::new(&model, Schedule::Fast, Some(&images)).unwrap(), for_images(&images)] {
@@ -107,7 +91,7 @@ fn a_stored_plan_reads_back_unless_it_was_changed() {
         Plan::from_json(&document.to_string())
     };
     let ring = "/plan/parameters/chain/ring_dimension";
-    assert!(matches!(changed("/version", 2, false), Err(Error::NewerVersion(2))));
+    assert!(matches!(changed("/version", 3, false), Err(Error::NewerVersion(3))));
     assert!(matches!(changed(ring, 8192, false), Err(Error::InvalidPlan(_))));
     assert!(matches!(
         changed(ring, 8192, true),

@@ -7,6 +7,7 @@ use super::{evaluated, fixture, largest_error, random_images};
 use crate::envelope::{self, Kind, Reader, Writer};
 use crate::{
     EncryptedModel, EncryptionKey, Engine, Error, EvaluationKeys, Identity, Plan, SecretKey,
+    Simulator,
 };
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -35,14 +36,16 @@ fn files_of_version_one_still_work_together() {
 #[test]
 fn a_plan_of_version_one_still_packs_its_model_alike() {
     let plan = Plan::from_json(std::str::from_utf8(&stored("plan.json")).unwrap()).unwrap();
-    let weights = plan
-        .circuit()
-        .plain_weights(&fixture("windows_script").sequential().unwrap(), plan.chain().slots())
-        .unwrap();
-    let mut rng = ChaCha8Rng::seed_from_u64(1);
-    let values = plan.trace().packs.iter().flat_map(|pack| pack.values(&weights, plan.chain()));
+    let model = fixture("windows_script");
+    let (prepared, mut rng) = (plan.prepare(&model, None).unwrap(), ChaCha8Rng::seed_from_u64(1));
+    let packs = plan.stored_model().into_iter();
+    let values = packs.flat_map(|(pack, _)| plan.model_slots(&prepared, pack).unwrap());
     let projection: f64 = values.map(|value| value * f64::from(rng.random::<i8>())).sum();
     assert!((projection + 6959.41517577).abs() < 1e-5, "{projection}");
+
+    let images = random_images(&model, plan.batch_size());
+    let scores = Simulator::new(&plan, &model).unwrap().scores(&images).unwrap();
+    assert!(largest_error(&model, &images, &scores) < 1e-3);
 }
 
 const IDENTITY: Identity = Identity { key: [1; 16], plan: [2; 16] };
@@ -81,10 +84,10 @@ fn a_stranger_another_kind_and_a_newer_version_are_told_apart() {
         Err(Error::WrongKind { found: Kind::SecretKey, .. })
     ));
     let mut newer = written(&[]);
-    newer[12] = 2;
+    newer[12] = 3;
     let checksum = envelope::checksum(&[], &newer[..48]);
     newer[48..64].copy_from_slice(&checksum);
-    assert!(matches!(read(&newer), Err(Error::NewerVersion(2))));
+    assert!(matches!(read(&newer), Err(Error::NewerVersion(3))));
 }
 
 #[test]

@@ -1,0 +1,165 @@
+//! All passes for one ring and one batch size.
+
+use super::arrange::Arranger;
+use super::cost::{Cost, Prices};
+use super::design::Design;
+use super::lay_out::{BOOTSTRAPPED_LIMBS, GROWTH, Levels, lay_out, levels_ahead};
+use super::layout::Batch;
+use super::lower::{Compiled, HEADROOM_BITS};
+use crate::memory::Footprint;
+use crate::modulus::{PRIME_BITS, SCALE_BITS, least_modulus};
+use crate::{Error, Result};
+use he_core::{BootstrapParameters, Chain, Parameters};
+use std::ops::RangeInclusive;
+use volley_model::blueprint::Blueprint;
+
+/// The levels that a chain with bootstraps may have.
+const BOOTSTRAPPED_DEPTHS: RangeInclusive<usize> = 8..=17;
+const USUAL_BOOTSTRAPPED_DEPTH: usize = 14;
+/// A bootstrap is less precise than this scale, so a larger one would gain nothing.
+const MOST_BOOTSTRAPPED_BITS: u32 = 36;
+/// The primes below level 0 of such a chain, roughly.
+const BOOTSTRAPPED_BASE: usize = 3;
+
+/// What a draft takes as given.
+#[derive(Clone, Copy)]
+pub(super) struct Setting {
+    /// Its dimension, and the most bits of modulus that it allows.
+    pub ring: (usize, u32),
+    pub images: usize,
+    pub has_bootstraps: bool,
+    pub has_public_weights: bool,
+    /// A guess, until a trial has shown.
+    pub scale_bits: u32,
+    pub batches: f64,
+    /// The seconds of a batch that are worth spending to save one byte.
+    pub byte_price: f64,
+}
+
+pub(super) struct Draft {
+    pub setting: Setting,
+    pub cost: Cost,
+    design: Design,
+    depth: usize,
+}
+
+/// A draft at one scale, with secure parameters.
+pub(crate) struct Built {
+    pub compiled: Compiled,
+    pub parameters: Parameters,
+    pub bootstrap: Option<BootstrapParameters>,
+}
+
+impl Draft {
+    /// None if the network does not fit this setting.
+    pub fn new(blueprint: &Blueprint, setting: Setting) -> Result<Option<Self>> {
+        let Setting { ring: (slots, allowed), images, scale_bits, batches, byte_price, .. } =
+            setting;
+        let (depth, base, levels) = match setting.has_bootstraps {
+            false => (levels_ahead(blueprint)[0], 1, Levels::Chain),
+            true => {
+                let depth = USUAL_BOOTSTRAPPED_DEPTH;
+                let price = bootstrap_seconds(depth, scale_bits)? / 2.0 / depth as f64;
+                (depth, BOOTSTRAPPED_BASE as u32, Levels::Bootstraps(price))
+            }
+        };
+        let special = 2
+            + (allowed.saturating_sub(least_modulus(depth, scale_bits, base)) / PRIME_BITS)
+                as usize;
+        let prices =
+            Prices { slots, scale_bits: scale_bits as usize, special, batches, byte: byte_price };
+        let arranger = Arranger::new(
+            prices,
+            Batch { images, row_width: slots / images },
+            setting.has_public_weights,
+        );
+        let Some((design, mut cost)) = lay_out(blueprint, arranger, levels) else {
+            return Ok(None);
+        };
+        let found = match setting.has_bootstraps {
+            true => with_bootstraps(&design, scale_bits),
+            false => Some((design.levels().tensors[0], design)),
+        };
+        let Some((depth, mut design)) = found else { return Ok(None) };
+        if setting.has_bootstraps {
+            cost.batch = seconds(&design);
+        }
+        design
+            .steps
+            .iter_mut()
+            .for_each(|placed| placed.seconds = (placed.seconds * 1e4).ceil() / 1e4);
+        design.cut_into_stages();
+        Ok(Some(Self { setting, cost, design, depth }))
+    }
+
+    /// The largest scale that may be secure.
+    pub fn most_bits(&self) -> Option<u32> {
+        let (most, base) = match self.setting.has_bootstraps {
+            true => (MOST_BOOTSTRAPPED_BITS, BOOTSTRAPPED_BASE as u32),
+            false => (SCALE_BITS[1], 1),
+        };
+        (SCALE_BITS[0]..=most)
+            .rfind(|&bits| least_modulus(self.depth, bits, base) <= self.setting.ring.1)
+    }
+
+    /// None if it would be insecure.
+    pub fn build(&self, bits: u32) -> Result<Option<Built>> {
+        let built = || {
+            let (chain, bootstrap) = match self.setting.has_bootstraps {
+                true => {
+                    let chain = Chain::bootstrappable(self.depth, bits)?;
+                    let bootstrap = BootstrapParameters::new(&chain)?;
+                    (chain, Some(bootstrap))
+                }
+                false => {
+                    // A last linear map lowers the scale, and so makes the headroom by itself.
+                    let is_lowered =
+                        self.design.steps.last().is_some_and(|last| last.arrangement.is_some());
+                    let headroom = if is_lowered { 0 } else { HEADROOM_BITS };
+                    (Chain::new(self.setting.ring.0, self.depth, bits, headroom)?, None)
+                }
+            };
+            let compiled = Compiled::new(self.design.clone(), &chain, bootstrap.as_ref())?;
+            let parameters = Parameters::new(chain, &compiled.program.usage)?;
+            Ok(Built { compiled, parameters, bootstrap })
+        };
+        match built() {
+            Err(he_core::Error::Insecure { .. }) => Ok(None),
+            built => built.map(Some).map_err(Error::from),
+        }
+    }
+}
+
+impl Built {
+    pub fn footprint(&self) -> Footprint {
+        Footprint::new(&self.compiled.program, &self.parameters, self.bootstrap.as_ref(), true)
+    }
+}
+
+fn seconds(design: &Design) -> f64 {
+    design.steps.iter().map(|placed| placed.seconds).sum()
+}
+
+fn bootstrap_seconds(depth: usize, bits: u32) -> he_core::Result<f64> {
+    Ok(BootstrapParameters::new(&Chain::bootstrappable(depth, bits)?)?.seconds())
+}
+
+/// The cheapest depth, and the design with its bootstraps. A longer chain needs fewer of them, but
+/// makes each one and all other steps dearer.
+fn with_bootstraps(design: &Design, bits: u32) -> Option<(usize, Design)> {
+    let options = BOOTSTRAPPED_DEPTHS.filter_map(|depth| {
+        let (mut design, each) =
+            (design.bootstrapped(depth)?, bootstrap_seconds(depth, bits).ok()?);
+        let levels = design.levels();
+        for index in 0..design.steps.len() {
+            let used = super::design::levels_of(design.operation(&design.steps[index]));
+            let limbs = (BOOTSTRAPPED_BASE + levels.steps[index] - used / 2) as f64;
+            let bootstraps = design.bootstraps_after(index) as f64;
+            let placed = &mut design.steps[index];
+            placed.seconds *= (limbs / BOOTSTRAPPED_LIMBS as f64).powf(GROWTH);
+            placed.seconds += if placed.is_bootstrapped { bootstraps * each } else { 0.0 };
+        }
+        Some((depth, design))
+    });
+    options.min_by(|a, b| seconds(&a.1).total_cmp(&seconds(&b.1)))
+}

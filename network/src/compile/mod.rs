@@ -1,0 +1,25 @@
+//! From a blueprint to a program, one small pass a file.
+//!
+//! `draft` runs the passes for one ring and batch size: `lay_out` gives each tensor its layout,
+//! `levels` places bootstraps, `stages` cuts the work up, and `lower` records the program. `search`
+//! compares drafts by counting, and finds the scale by trying the best one on plain slots.
+
+mod arrange;
+mod candidates;
+mod cost;
+mod describe;
+mod design;
+mod draft;
+mod lay_out;
+mod layout;
+mod levels;
+mod lower;
+mod search;
+mod slots;
+mod stages;
+mod trial;
+mod wiring;
+
+pub(crate) use design::Design;
+pub(crate) use lower::Compiled;
+pub(crate) use search::{Request, speed_up};

@@ -1,0 +1,59 @@
+//! A compiled program on plain slots. With noise, that shows how precise it would be.
+
+use super::lower::Compiled;
+use crate::probes::Probes;
+use crate::program::Rehearsal;
+use crate::{Error, Result};
+use he_core::{BootstrapParameters, Chain, Plain};
+use volley_model::Fitted;
+use volley_model::blueprint::Weights;
+
+/// The largest errors on one batch of probes.
+#[derive(Clone, Copy)]
+pub(crate) struct Errors {
+    pub score: f64,
+    /// Of a slot that should hold zero.
+    pub known: f64,
+}
+
+impl Compiled {
+    /// The slots of the result of one batch.
+    pub fn rehearse(
+        &self,
+        rehearsal: &Rehearsal,
+        bootstrap: Option<&BootstrapParameters>,
+        weights: &Weights,
+        pixels: &[f32],
+    ) -> Result<Vec<Vec<f64>>> {
+        let constants = |constant: usize| {
+            let is_fine = self.program.constants[constant].level < rehearsal.chain().depth();
+            (
+                self.constant_slots(constant, Some(weights)),
+                if is_fine { 1.0 } else { Plain::FRESH_NOISE },
+            )
+        };
+        rehearsal.run(&self.program, bootstrap, &constants, |index| self.image_slots(pixels, index))
+    }
+
+    pub fn errors(
+        &self,
+        chain: &Chain,
+        bootstrap: Option<&BootstrapParameters>,
+        fitted: &Fitted,
+        probes: &Probes,
+    ) -> Result<Errors> {
+        let (rehearsal, pixels) =
+            (Rehearsal::once(Plain::noisy(chain.clone())), probes.pixels(self.design.batch.images));
+        let answers = match self.rehearse(&rehearsal, bootstrap, &fitted.weights, &pixels) {
+            // A weight came to more than a double holds.
+            Err(Error::Scheme(he_core::Error::Operand(_))) => {
+                return Ok(Errors { score: f64::INFINITY, known: f64::INFINITY });
+            }
+            slots => self.answers(&slots?),
+        };
+        let known = answers.iter().map(|answer| answer.known).fold(0.0, f64::max);
+        let score =
+            probes.error(answers.into_iter().map(|answer| fitted.epilogue.apply(answer.scores)));
+        Ok(Errors { score, known })
+    }
+}
