@@ -47,6 +47,10 @@ pub fn read_plan(path: &Path) -> Result<Plan> {
     read().with_context(|| unusable("plan", path))
 }
 
+pub fn write_plan(path: &Path, plan: &Plan) -> Result<u64> {
+    write(path, |out| Ok(out.write_all(plan.to_json().as_bytes())?))
+}
+
 pub fn read_secret(path: &Path) -> Result<SecretKey> {
     // Unbuffered, so that no copy outlives the key.
     let key = open(path).and_then(|file| Ok(SecretKey::read_from(file)?));
@@ -73,6 +77,10 @@ impl PublicFolder {
         self.public.join("evaluation.keys")
     }
 
+    pub fn key_paths(&self) -> [PathBuf; 2] {
+        [self.encryption_key_path(), self.evaluation_keys_path()]
+    }
+
     pub fn checked(&self) -> Result<&Self> {
         ensure!(
             self.public.is_dir(),
@@ -87,6 +95,17 @@ impl PublicFolder {
         let key = open(&path).and_then(|file| Ok(EncryptionKey::read_from(BufReader::new(file))?));
         key.with_context(|| unusable("encryption key", &path))
     }
+}
+
+/// Refuses a place for a new key where there is anything already.
+pub fn check_is_free(path: &Path) -> Result<()> {
+    ensure!(
+        fs::symlink_metadata(path).is_err(),
+        "{} already exists, and a key is never overwritten. Choose another place, or delete it if \
+         nothing encrypted with it is still needed",
+        path.display()
+    );
+    Ok(())
 }
 
 /// Refuses, before any work is done, a place that cannot be written or must not be.

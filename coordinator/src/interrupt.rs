@@ -8,7 +8,8 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 use volley_worker::cli::exit;
 
-static ENDS_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| Arc::new(true.into()));
+/// It stays down in a process that is not the command's own, and so must not be ended.
+static ENDS_AT_ONCE: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static REQUESTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static SIGNAL: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
@@ -18,6 +19,7 @@ fn is_immune() -> bool {
 }
 
 pub fn listen() -> Result<()> {
+    ENDS_AT_ONCE.store(true, SeqCst);
     for signal in [SIGINT, SIGTERM] {
         // A second signal does not wait for the tidying.
         for condition in [ENDS_AT_ONCE.clone(), REQUESTED.clone()] {

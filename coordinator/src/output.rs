@@ -33,11 +33,11 @@ impl OutputArgs {
         self.out.iter().chain(&self.report).try_for_each(|path| files::check_output(path, inputs))
     }
 
-    /// Writes the files and prints the summary. Only then does it fail for images without an answer.
-    pub fn conclude(&self, report: &Report, summary: &impl Serialize, text: String) -> Result<()> {
+    /// Writes the files that were asked for, unless no image has an answer, and logs any doubt.
+    pub fn write(&self, report: &Report) -> Result<()> {
         let answers = &report.answers;
         if answers.given().next().is_none() {
-            answers.check()?;
+            return Ok(());
         }
         if let Some(path) = &self.out {
             answers.write(path)?;
@@ -47,8 +47,15 @@ impl OutputArgs {
             report.write_html(path)?;
             info!("wrote the report to {}", path.display());
         }
-        cli::print(if self.json { serde_json::to_string(summary)? + "\n" } else { text })?;
         answers.summary().warning.iter().for_each(|warning| warn!("{warning}"));
-        Ok(answers.check()?)
+        Ok(())
+    }
+
+    /// Prints the summary. Only then does it fail for images without an answer.
+    pub fn conclude(&self, report: &Report, summary: &impl Serialize, text: String) -> Result<()> {
+        if report.answers.given().next().is_some() {
+            cli::print(if self.json { serde_json::to_string(summary)? + "\n" } else { text })?;
+        }
+        Ok(report.answers.check()?)
     }
 }

@@ -1,7 +1,7 @@
 //! Progress on stderr: a bar on a terminal, and a log line now and then elsewhere.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressStyle};
@@ -11,6 +11,21 @@ const LOG_INTERVAL: Duration = Duration::from_secs(10);
 const TEMPLATE: &str = "{msg} [{wide_bar}] {human_pos}/{human_len} images, ETA {eta}";
 
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+/// An activity, the images that it has done, and all its images.
+pub type Count = (&'static str, usize, usize);
+
+/// Set where a caller shows the progress itself.
+static LATEST: OnceLock<Mutex<Option<Count>>> = OnceLock::new();
+
+/// From now on nothing is drawn or logged, and [`take_latest`] tells the progress.
+pub fn leave_to_caller() {
+    LATEST.get_or_init(Mutex::default);
+}
+
+pub fn take_latest() -> Option<Count> {
+    LATEST.get()?.lock().ok()?.take()
+}
 
 /// Where the log goes, so that a line never lands inside the bar.
 pub struct Stderr;
@@ -38,7 +53,7 @@ pub struct Progress {
 
 impl Progress {
     pub fn new(activity: &'static str, images: usize) -> Self {
-        let is_drawn = io::stderr().is_terminal() && !BARS.is_hidden();
+        let is_drawn = io::stderr().is_terminal() && !BARS.is_hidden() && LATEST.get().is_none();
         let bar = (is_drawn && tracing::enabled!(Level::INFO)).then(|| {
             let style = ProgressStyle::with_template(TEMPLATE);
             let style = style.unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -55,7 +70,9 @@ impl Progress {
         if done > *self.initial.get_or_insert(done) {
             self.first_step.get_or_insert((done, Instant::now()));
         }
-        if let Some(bar) = &self.bar {
+        if let Some(Ok(mut latest)) = LATEST.get().map(Mutex::lock) {
+            *latest = Some((self.activity, done, self.images));
+        } else if let Some(bar) = &self.bar {
             bar.set_position(done as u64);
         } else if self.logged.elapsed() >= LOG_INTERVAL {
             self.logged = Instant::now();

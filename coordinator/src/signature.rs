@@ -16,7 +16,7 @@ pub struct Signature {
     /// As scikit-learn's exports do.
     pub names_its_classes: bool,
     pub function: OutputFunction,
-    outputs: usize,
+    pub outputs: usize,
 }
 
 impl Signature {
@@ -36,7 +36,23 @@ impl Signature {
     }
 
     pub fn of_model(model: &Model) -> Self {
-        Self::new(model.input(), model.outputs(), model.output_function())
+        let (plain, hints) = (
+            Self::new(model.input(), model.outputs(), model.output_function()),
+            model.input_hints(),
+        );
+        let mut signature = Self {
+            rescales: hints.rescales,
+            takes_vector: plain.takes_vector || hints.is_flat,
+            channels_last: hints.channels_last,
+            ..plain
+        };
+        if let Some(names) =
+            model.classes().filter(|names| names.len() == signature.classes.count())
+        {
+            signature.classes.add_names(names.to_vec());
+            signature.names_its_classes = true;
+        }
+        signature
     }
 
     pub fn of_plan(plan: &Plan) -> Self {

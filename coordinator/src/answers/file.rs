@@ -35,7 +35,7 @@ impl Answers {
 
     /// The class's name comes last, so that no other column moves.
     fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let outputs = self.given().next().map_or(0, |(_, answer)| answer.scores.len());
+        let outputs = self.outputs;
         write!(out, "image,prediction")?;
         (0..outputs).try_for_each(|n| write!(out, ",score_{n}"))?;
         writeln!(out, "{}", if self.class_names.is_some() { ",class_name" } else { "" })?;

@@ -47,6 +47,8 @@ pub struct Answers {
     pub class_names: Option<Vec<String>>,
     /// The prediction is the only score, and no class.
     pub is_regression: bool,
+    /// The scores of each image.
+    pub outputs: usize,
     classes: usize,
     function: OutputFunction,
     batching: Batching,
@@ -66,6 +68,7 @@ impl Answers {
             names: names.map(<[_]>::to_vec),
             class_names: model.classes.names().map(<[_]>::to_vec),
             is_regression: model.may_be_regression() && !has_classes,
+            outputs: model.outputs,
             classes: model.classes.count(),
             function: model.function,
             batching,

@@ -60,6 +60,9 @@ fn from_lines(text: &str, count: usize) -> Result<Vec<String>> {
     if let [only] = lines[..] {
         lines = only.trim_matches(['[', ']']).split(SEPARATORS).collect();
     }
+    if let Some(names) = below_table_header(&lines, count) {
+        return names;
+    }
     // A header makes one line too many. With one name missing too, the count alone would miss it.
     if lines.first().is_some_and(|first| is_header(first)) {
         lines.remove(0);
@@ -73,6 +76,30 @@ fn from_lines(text: &str, count: usize) -> Result<Vec<String>> {
         Some(numbered) => in_numbered_order(numbered),
         None => Ok(lines.into_iter().map(unquote).collect()),
     }
+}
+
+/// For a spreadsheet's table, which may have titles above its header, and further columns.
+fn below_table_header(lines: &[&str], count: usize) -> Option<Result<Vec<String>>> {
+    let table = &lines[lines.len().checked_sub(count + 1)?..];
+    let separator = SEPARATORS.into_iter().find(|&separator| table[0].contains(separator))?;
+    let text = table.join("\n");
+    let mut reader = csv::ReaderBuilder::new();
+    let mut reader = reader.delimiter(separator as u8).flexible(true).from_reader(text.as_bytes());
+    let header = reader.headers().ok()?.clone();
+    let rows: Vec<_> = reader.records().collect::<Result<_, _>>().ok()?;
+    if rows.len() != count || rows.iter().any(|row| row.len() > header.len()) {
+        return None;
+    }
+    let named = (0..header.len()).filter(|&column| is_header(&header[column]));
+    let mut columns = named.filter_map(|column| {
+        rows.iter().map(|row| row.get(column).map(unquote)).collect::<Option<Vec<_>>>()
+    });
+    let numbers_in = |cells: &[String]| -> Option<Vec<usize>> {
+        cells.iter().map(|cell| cell.strip_suffix(".0").unwrap_or(cell).parse().ok()).collect()
+    };
+    let names = columns.clone().find(|cells| numbers_in(cells).is_none())?;
+    let numbers = columns.find_map(|cells| numbers_in(&cells))?;
+    Some(in_numbered_order(numbers.into_iter().zip(names).collect()))
 }
 
 fn is_separator(c: char) -> bool {

@@ -7,6 +7,7 @@ mod tests;
 use std::collections::HashMap;
 
 use anyhow::{Context, Result};
+use icu_normalizer::ComposingNormalizerBorrowed;
 
 use crate::files;
 use crate::input::Input;
@@ -77,8 +78,9 @@ impl Naming {
     }
 }
 
-/// `Ankle_boot` is `ankle boot`, and `7.0` is `7`.
+/// `Ankle_boot` is `ankle boot`, and `7.0` is `7`. macOS spells `ä` in folders' names as two characters.
 fn key(name: &str) -> String {
+    let name = ComposingNormalizerBorrowed::new_nfc().normalize(name);
     if let Ok(number) = name.trim().parse::<f64>() {
         return number.to_string();
     }

@@ -16,6 +16,7 @@ fn names_are_read_as_people_save_them() {
         "# the classes\rBär;;\rAnkle boot;;\rtench, Tinca;;\r;;",
         "Class name\nBär\nAnkle boot\ntench, Tinca",
         "sep=;\nid;name\n2;tench, Tinca\n0;Bär\n1;Ankle boot",
+        "Our classes\n\nName,Seen,ID\nAnkle boot,often,1.0\nBär,,0.0\n\"tench, Tinca\",once,2.0",
         "1. Bär\n2. Ankle boot\n3. tench, Tinca",
         "0: 'Bär',\n1: 'Ankle boot',\n2: 'tench, Tinca'",
         "Ankle boot,1\nBär,0\n\"tench, Tinca\",2",
@@ -38,6 +39,7 @@ fn a_name_is_found_in_any_case_unless_it_is_shared() {
     let classes = read("crane\nAnkle boot\nCrane").unwrap();
     let naming = classes.namings().next().unwrap();
     assert_eq!(["ANKLE_BOOT", "crane", "boot"].map(|it| naming.find(it)), [Some(1), None, None]);
+    assert!(read("a\nb\nBär").unwrap().is_name("BA\u{308}R"));
 }
 
 #[test]

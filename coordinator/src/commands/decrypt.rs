@@ -31,13 +31,20 @@ Examples:
     "The plain images, if at hand: for their labels, and to show them in the report"
 )))]
 pub struct Args {
-    /// The file that `volley evaluate` or `volley fetch` wrote
-    #[arg(env = "VOLLEY_RESULTS", value_name = "RESULTS")]
-    results: PathBuf,
-
     /// The secret key that `volley keygen` wrote
     #[arg(long, env = "VOLLEY_SECRET", value_name = "FILE")]
     secret: PathBuf,
+
+    #[command(flatten)]
+    decryption: Decryption,
+}
+
+// All but the key.
+#[derive(clap::Args)]
+pub struct Decryption {
+    /// The file that `volley evaluate` or `volley fetch` wrote
+    #[arg(env = "VOLLEY_RESULTS", value_name = "RESULTS")]
+    results: PathBuf,
 
     #[command(flatten)]
     pub images: ImageArgs,
@@ -48,13 +55,15 @@ pub struct Args {
 
 impl Args {
     pub fn execute(self) -> Result<()> {
-        self.output.check(&[&self.images.inputs()[..], &[Some(&self.results)]].concat())?;
-        let report = self.decrypt(&files::read_secret(&self.secret)?)?;
+        let report = self.decryption.decrypt(&files::read_secret(&self.secret)?)?;
         let summary = report.answers.summary();
-        self.output.conclude(&report, &summary, summary.text())
+        self.decryption.output.conclude(&report, &summary, summary.text())
     }
+}
 
+impl Decryption {
     pub fn decrypt(&self, secret: &SecretKey) -> Result<Report> {
+        self.output.check(&[&self.images.inputs()[..], &[Some(&self.results)]].concat())?;
         let plan = secret.plan();
         let model = self.images.name_classes(Signature::of_plan(plan))?;
         let mut file = BatchFile::open(&self.results, Kind::Results, secret.identity())?;
@@ -75,7 +84,10 @@ impl Args {
         let mut answers = Answers::new(&model, batching, names, labels);
         timings.alone("decrypt", || decrypt_all(&mut file, secret, batching, &mut answers))?;
         let facts = vec![("Results", self.results.display().to_string())];
-        Ok(Report { answers, images, facts, stage_seconds: stage_seconds(&timings.stages), tasks })
+        let stage_seconds = stage_seconds(&timings.stages);
+        let report = Report { answers, images, facts, stage_seconds, tasks };
+        self.output.write(&report)?;
+        Ok(report)
     }
 
     fn plain_images(

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 use tracing::info;
-use volley_network::{Plan, generate_keys};
+use volley_network::{Plan, SecretKey, generate_keys};
 
 use crate::files::{self, PublicFolder, megabytes};
 use crate::interrupt;
@@ -36,15 +36,10 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<()> {
         let plan = files::read_plan(&self.plan)?;
-        let public_keys = [self.folder.encryption_key_path(), self.folder.evaluation_keys_path()];
-        for path in std::iter::once(&self.secret).chain(&public_keys) {
-            ensure!(
-                fs::symlink_metadata(path).is_err(),
-                "{} already exists, and a key is never overwritten. Choose another place, or delete \
-                 it if nothing encrypted with it is still needed",
-                path.display()
-            );
-        }
+        let public_keys = self.folder.key_paths();
+        std::iter::once(&self.secret)
+            .chain(&public_keys)
+            .try_for_each(|path| files::check_is_free(path))?;
         let secret_folder = make_folder(self.secret.parent().unwrap_or(&self.secret))?;
         ensure!(
             !secret_folder.starts_with(make_folder(&self.folder.public)?),
@@ -64,22 +59,25 @@ impl Args {
         let failure = || format!("cannot write {}", self.secret.display());
         // It has mode 0600 from the start.
         let draft = NamedTempFile::new_in(secret_folder).with_context(failure)?;
-        let (secret, encryption, evaluation) = generate_keys(plan)?;
-        let folder = &self.folder;
-        let bytes =
-            files::write(&folder.evaluation_keys_path(), |out| Ok(evaluation.write_to(out)?))?
-                + files::write(&folder.encryption_key_path(), |out| Ok(encryption.write_to(out)?))?
-                + files::write(&folder.plan_path(), |out| {
-                    Ok(out.write_all(plan.to_json().as_bytes())?)
-                })?;
+        let secret = write_public_keys(plan, &self.folder)?;
         secret.write_to(draft.as_file()).with_context(failure)?;
         draft.as_file().sync_all().with_context(failure)?;
         interrupt::check()?;
         draft.persist_noclobber(&self.secret).with_context(failure)?;
         info!("wrote the secret key to {}", self.secret.display());
-        info!("wrote {} of public keys to {}", megabytes(bytes), folder.public.display());
         Ok(())
     }
+}
+
+/// Makes a set of keys, and returns the one that is not written.
+pub fn write_public_keys(plan: &Plan, folder: &PublicFolder) -> Result<SecretKey> {
+    let (secret, encryption, evaluation) = generate_keys(plan)?;
+    interrupt::check()?;
+    let bytes = files::write(&folder.evaluation_keys_path(), |out| Ok(evaluation.write_to(out)?))?
+        + files::write(&folder.encryption_key_path(), |out| Ok(encryption.write_to(out)?))?
+        + files::write_plan(&folder.plan_path(), plan)?;
+    info!("wrote {} of public keys to {}", megabytes(bytes), folder.public.display());
+    Ok(secret)
 }
 
 /// Returns its real path.

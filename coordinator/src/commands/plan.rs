@@ -45,21 +45,23 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn plan(&self) -> Result<Plan> {
-        self.planning.plan_ahead(&self.planning.model.load()?, &self.calibration)
-    }
-
-    pub fn execute(mut self) -> Result<()> {
+    /// Makes the plan, and writes it if that is asked for.
+    pub fn plan(&mut self) -> Result<Plan> {
         let PlanningArgs { model, calibrate, .. } = &mut self.planning;
         *calibrate = calibrate.take().or(self.calibration.images.take());
         if let Some(out) = &self.out {
             files::check_output(out, &[model.model.as_deref(), calibrate.as_deref()])?;
         }
-        let plan = self.plan()?;
+        let plan = self.planning.plan_ahead(&self.planning.model.load()?, &self.calibration)?;
         if let Some(path) = &self.out {
-            files::write(path, |out| Ok(out.write_all(plan.to_json().as_bytes())?))?;
+            files::write_plan(path, &plan)?;
             info!("wrote the plan to {}", path.display());
         }
+        Ok(plan)
+    }
+
+    pub fn execute(mut self) -> Result<()> {
+        let plan = self.plan()?;
         let summary = plan.summary();
         if self.json {
             return print_json(&summary);

@@ -50,7 +50,7 @@ pub struct Args {
     model: PathBuf,
 
     #[command(flatten)]
-    images: ImageArgs,
+    pub images: ImageArgs,
 
     #[command(flatten)]
     redis: RedisArgs,

@@ -28,6 +28,8 @@ const FILE_NAMES: [&str; 10] = [
 /// What pandas and R call the row numbers that they add.
 const INDEX_NAMES: [&str; 3] = ["", "index", "unnamed: 0"];
 
+const REMARK_NAMES: [&str; 6] = ["remark", "remarks", "note", "notes", "comment", "comments"];
+
 /// The column names, in lower case.
 pub(super) struct Header {
     pub(super) line: u64,
@@ -104,10 +106,13 @@ impl Header {
         self.names.iter().collect::<HashSet<_>>().len()
     }
 
-    /// The columns that are neither the label nor a row's name or number.
+    /// The columns that are neither the label, nor a row's name or number, nor a remark.
     pub(super) fn value_columns(&self) -> Vec<usize> {
         let label = self.label_column();
-        let identifies = |name: &str| FILE_NAMES.contains(&name) || INDEX_NAMES.contains(&name);
+        let identifies = |name: &str| {
+            [&FILE_NAMES[..], &INDEX_NAMES, &REMARK_NAMES].iter().any(|names| names.contains(&name))
+                || name.strip_suffix("id").is_some_and(|rest| rest.ends_with(['_', ' ', '-']))
+        };
         (0..self.names.len()).filter(|&c| Some(c) != label && !identifies(&self.names[c])).collect()
     }
 

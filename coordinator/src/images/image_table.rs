@@ -73,6 +73,10 @@ pub(super) fn read(source: impl Read, model: &Signature, args: &ImageArgs) -> Re
     };
     let header = headings.header(size);
     let content = header.map_or(Content::Unknown, |header| header.content(&columns.pixels));
+    if let (Some(header), Content::Features) = (header, content) {
+        let first = Vec::from_iter(columns.pixels.iter().take(3).map(|&it| &header.names[it]));
+        info!("the columns must be in the order that the model learnt; they begin with {first:?}");
+    }
     if columns.label == LabelColumn::AtOneEnd {
         labels = label_column::split_off(&mut values, content, model)?;
     } else if header.is_none() && columns.label == LabelColumn::Absent {

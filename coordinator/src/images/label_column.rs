@@ -1,5 +1,7 @@
 //! Finds the label in a table of images whose header, if any, does not name it.
 
+use std::collections::HashSet;
+
 use anyhow::{Result, bail, ensure};
 use tracing::info;
 
@@ -48,11 +50,16 @@ fn follows_features(first: &[f64], last: &[f64], model: &Signature) -> Result<bo
     let may_be_classes = |column: &[f64]| {
         column.iter().all(|&value| value.fract() == 0.0 && (0.0..=highest).contains(&value))
     };
+    // Then the last column could as well be a feature that is 0 or 1.
+    let mut seen = HashSet::new();
+    let begins_with_ids = first.len() > 3
+        && first.iter().all(|value| value.fract() == 0.0 && seen.insert(value.to_bits()));
     match (may_be_classes(first), may_be_classes(last)) {
-        (first, last) if first != last && !model.may_be_regression() => Ok(last),
+        (true, false) if !model.may_be_regression() => Ok(false),
+        (false, true) if !model.may_be_regression() && !begins_with_ids => Ok(true),
         _ => bail!(
             "its rows have one cell more than the model takes, and either end could be the label; \
-             add a header that calls that column `label`, or remove the column"
+             add a header that calls that column `label` (or `id`, if it is none), or remove the column"
         ),
     }
 }

@@ -73,16 +73,25 @@ pub fn report(error: &anyhow::Error) -> u8 {
     if error.downcast_ref().is_some_and(is_closed_pipe) {
         return exit::CLOSED_PIPE;
     }
-    // Some errors already quote their cause.
-    let message = error.chain().map(ToString::to_string).reduce(|told, cause| {
-        if told.contains(&cause) { told } else { format!("{told}: {cause}") }
-    });
-    let message = without_passwords(&message.unwrap_or_default());
+    let message = message(error);
     if general::log_is_json() {
         tracing::error!("{message}");
     } else {
         let _ = writeln!(std::io::stderr(), "error: {message}");
     }
+    exit_code(error)
+}
+
+/// An error with all its causes, on one line.
+pub fn message(error: &anyhow::Error) -> String {
+    // Some errors already quote their cause.
+    let message = error.chain().map(ToString::to_string).reduce(|told, cause| {
+        if told.contains(&cause) { told } else { format!("{told}: {cause}") }
+    });
+    without_passwords(&message.unwrap_or_default())
+}
+
+pub fn exit_code(error: &anyhow::Error) -> u8 {
     match error.downcast_ref() {
         Some(Error::Failed { .. } | Error::Cancelled(_) | Error::Vanished(_)) => exit::JOB_ENDED,
         Some(

@@ -79,15 +79,15 @@ pub struct RunSummary {
 
 impl Args {
     pub fn execute(self) -> Result<()> {
-        let PlanningArgs { model, calibrate, .. } = &self.planning;
-        let planned_from = [model.model.as_deref(), calibrate.as_deref()];
-        self.output.check(&[&self.images.inputs()[..], &planned_from].concat())?;
         let (report, summary) = self.run()?;
         self.output.conclude(&report, &summary, summary.text())
     }
 
     pub fn run(&self) -> Result<(Report, RunSummary)> {
         let mut timings = Timings::start();
+        let PlanningArgs { model, calibrate, .. } = &self.planning;
+        let planned_from = [model.model.as_deref(), calibrate.as_deref()];
+        self.output.check(&[&self.images.inputs()[..], &planned_from].concat())?;
         if self.job.is_some() && !self.redis.is_given() {
             warn!("--job does nothing without --redis");
         }
@@ -115,10 +115,10 @@ impl Args {
             ("Time", format!("{:.1} s", timings.wall_seconds())),
         ];
         let stage_seconds = stage_seconds(&timings.stages);
-        Ok((
-            Report { answers, images: Some(images), facts, stage_seconds, tasks: timeline },
-            summary,
-        ))
+        let report =
+            Report { answers, images: Some(images), facts, stage_seconds, tasks: timeline };
+        self.output.write(&report)?;
+        Ok((report, summary))
     }
 
     fn evaluate(&self, session: &mut Session) -> Result<()> {

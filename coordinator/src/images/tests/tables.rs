@@ -37,6 +37,10 @@ fn a_label_beside_features_is_found_or_asked_for() {
     }
     let numbered = three_classes("1,5,6,0\n2,5,6,1\n3,5,7,1\n4,5,6,2").unwrap();
     assert!(numbered.pixels(0..1) == [5.0, 6.0, 0.0] && numbered.labels().is_none());
+    let rows = "71,5,6,0\n13,5,6,1\n90,5,7,1\n24,5,6,0";
+    assert_refused(three_classes(&format!("patient,a,b,smokes\n{rows}")), "`id`");
+    let named = three_classes(&format!("Patient ID,a,b,smokes,Notes\n{rows},seen"));
+    assert_eq!(all_of(named)[..3], [5.0, 6.0, 0.0]);
     assert_refused(three_classes("1,5,6,0\n0,7,8,2"), "either end could be the label");
     assert_refused(three_classes("1,5,6,oops\n0,7,8,2"), "a word in row 1 and a number in row 2");
 }
