@@ -7,6 +7,7 @@
 
 pub mod answers;
 mod batch_file;
+mod calibration;
 mod classes;
 pub mod cli;
 pub mod commands;

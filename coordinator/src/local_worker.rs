@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use volley_network::{Ciphertexts, Engine};
+use volley_network::{Ciphertexts, Engine, release_memory};
 use volley_queue::{Job, JobSpec, LocalBroker, Worker};
 use volley_worker::{Settings, serve};
 
@@ -31,8 +31,14 @@ pub fn with_job(
     let broker = Arc::new(broker);
     let worker = Worker { name: "local".into(), lease: LEASE };
     let settings = Settings { worker, job: Some(job.name().into()), stop: Arc::default() };
-    // For each thread a batch to compute and one to follow, and some that wait to be decrypted.
-    let window = 2 * rayon::current_num_threads() + 2;
+    let threads = rayon::current_num_threads();
+    let window = match engine.plan().batches_at_once(threads) {
+        // Memory holds only one, which all threads share.
+        1 if threads > 1 => 1,
+        at_once => at_once + 1,
+    };
+    // Keys and weights have passed through memory in forms that are gone now.
+    release_memory();
 
     std::thread::scope(|scope| {
         let serving = || serve(broker.clone(), Arc::new(engine), &settings);

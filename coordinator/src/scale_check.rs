@@ -1,6 +1,6 @@
-//! Holds an assumed pixel scale against what the plan and the labels show.
+//! Holds the images' scale against what the plan and the labels show.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
 use volley_network::{Model, Plan};
 
@@ -28,6 +28,27 @@ pub fn against_plan(plan: &Plan, images: &ImageSet) -> Result<()> {
          they are)"
     );
     Ok(())
+}
+
+/// Names the first image that the plan has no room for, before any is encrypted.
+pub fn against_range(plan: &Plan, images: &ImageSet) -> Result<()> {
+    let beyond = |image: usize| {
+        Some((image, images.pixels(image..image + 1).into_iter().find(|&it| !plan.admits(it))?))
+    };
+    let found: Vec<_> = (0..images.len()).into_par_iter().filter_map(beyond).collect();
+    let Some(&(image, value)) = found.first() else { return Ok(()) };
+    let name = match images.names() {
+        Some(names) => format!("{:?}", names[image]),
+        None => format!("image {image} (counted from 0)"),
+    };
+    let [low, high] = plan.input_range();
+    bail!(
+        "{name} holds {value}, far out of the range from {low} to {high} that the plan was made for \
+         ({} of the {} images are); check the scale (--pixel-max, --mean, --std), remove them, or \
+         plan again with --calibrate and images like these",
+        found.len(),
+        images.len()
+    )
 }
 
 /// Refuses a scale under which the plain model fails on images that it gets right under the other.

@@ -1,6 +1,6 @@
 //! What a model takes and gives, as far as reading its inputs and showing its answers depend on it.
 
-use volley_network::{Model, OutputFunction, Plan, Shape};
+use volley_network::{InputHints, Model, OutputFunction, Plan, Shape};
 
 use crate::classes::Classes;
 
@@ -36,19 +36,9 @@ impl Signature {
     }
 
     pub fn of_model(model: &Model) -> Self {
-        let (plain, hints) = (
-            Self::new(model.input(), model.outputs(), model.output_function()),
-            model.input_hints(),
-        );
-        let mut signature = Self {
-            rescales: hints.rescales,
-            takes_vector: plain.takes_vector || hints.is_flat,
-            channels_last: hints.channels_last,
-            ..plain
-        };
-        if let Some(names) =
-            model.classes().filter(|names| names.len() == signature.classes.count())
-        {
+        let mut signature = Self::new(model.input(), model.outputs(), model.output_function())
+            .with(model.input_hints());
+        if let Some(names) = model.classes().filter(|it| it.len() == signature.classes.count()) {
             signature.classes.add_names(names.to_vec());
             signature.names_its_classes = true;
         }
@@ -56,7 +46,11 @@ impl Signature {
     }
 
     pub fn of_plan(plan: &Plan) -> Self {
-        Self::new(plan.input(), plan.outputs(), plan.output_function())
+        Self::new(plan.input(), plan.outputs(), plan.output_function()).with(plan.input_hints())
+    }
+
+    fn with(self, InputHints { rescales, is_flat, channels_last }: InputHints) -> Self {
+        Self { rescales, takes_vector: self.takes_vector || is_flat, channels_last, ..self }
     }
 
     /// Whether its input has rows and columns. Otherwise it is a table's row or a signal.

@@ -25,7 +25,7 @@ pub struct Answers {
 pub fn run(py: Python<'_>, mut call: Call) -> PyResult<Answers> {
     let mut args: Args = call.parse()?;
     call.fill_model(&mut args.planning.model.model);
-    call.fill_calibration(&mut args.planning.calibrate);
+    call.fill_calibration(&mut args.planning.calibration.calibrate);
     call.fill_images(&mut args.images);
     detached(py, || {
         let (report, summary) = args.run()?;

@@ -19,7 +19,7 @@ impl Plan {
     fn make(py: Python<'_>, mut call: Call) -> PyResult<Self> {
         let mut args: plan::Args = call.parse()?;
         call.fill_model(&mut args.planning.model.model);
-        call.fill_calibration(&mut args.planning.calibrate);
+        call.fill_calibration(&mut args.planning.calibration.calibrate);
         detached(py, || args.plan().map(Self))
     }
 

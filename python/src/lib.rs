@@ -38,6 +38,7 @@ mod _native {
             "encrypt-model" => {
                 let mut args: encrypt::ModelArgs = call.parse()?;
                 call.fill_model(&mut args.model.model);
+                call.fill_calibration(&mut args.calibration.calibrate);
                 detached(py, || args.execute())
             }
             "encrypt" => {

@@ -152,14 +152,3 @@ pub fn class_of(scores: &[f64]) -> usize {
         _ => (0..scores.len()).fold(0, |best, i| if scores[i] > scores[best] { i } else { best }),
     }
 }
-
-/// An overflow leaves every image of its batch without an answer.
-pub fn each_or_none(
-    scores: Result<Vec<Vec<f64>>, volley_network::Error>,
-    images: usize,
-) -> Result<Scores> {
-    match scores {
-        Err(volley_network::Error::Overflow { .. }) => Ok(vec![None; images]),
-        scores => Ok(scores?.into_iter().map(Some).collect()),
-    }
-}

@@ -142,9 +142,9 @@ impl Summary {
             errors.r_squared.iter().for_each(|share| line("R squared", format!("{share:.4}")));
         }
         if let Some(Agreement { agreeing, largest_score_error }) = self.agreement {
-            let with = "as Volley's own reading of the model, unencrypted";
+            let with = "as Volley's own unencrypted run of the original model";
             line("Agreement", format!("{} {with})", share(agreeing)));
-            line("", "This checks the encryption, not how the inputs were prepared.".into());
+            line("", "Both got the same inputs: only labels show that those are right.".into());
             line("Largest score error", figure(largest_score_error));
         }
         text

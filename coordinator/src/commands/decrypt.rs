@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use volley_network::SecretKey;
 use volley_network::envelope::Kind;
 
-use super::{stage_seconds, workers_time};
-use crate::answers::{Answers, each_or_none};
+use super::{stage_seconds, trade_offs, workers_time};
+use crate::answers::Answers;
 use crate::batch_file::BatchFile;
 use crate::images::{ImageArgs, ImageSet, load_labels};
 use crate::output::OutputArgs;
@@ -83,7 +83,8 @@ impl Decryption {
         let batching = Batching { images: count, batch_size: plan.batch_size() };
         let mut answers = Answers::new(&model, batching, names, labels);
         timings.alone("decrypt", || decrypt_all(&mut file, secret, batching, &mut answers))?;
-        let facts = vec![("Results", self.results.display().to_string())];
+        let facts =
+            [vec![("Results", self.results.display().to_string())], trade_offs(plan)].concat();
         let stage_seconds = stage_seconds(&timings.stages);
         let report = Report { answers, images, facts, stage_seconds, tasks };
         self.output.write(&report)?;
@@ -123,8 +124,7 @@ fn decrypt_all(
         let decrypt = |(batch, record): (usize, &Vec<u8>)| {
             let result = secret.ciphertexts(record)?;
             ensure!(result.batch() == batch, "batch {} is in the place of {batch}", result.batch());
-            each_or_none(secret.decrypt(&result), result.images())
-                .with_context(|| format!("cannot decrypt batch {batch}"))
+            secret.decrypt_each(&result).with_context(|| format!("cannot decrypt batch {batch}"))
         };
         let decrypted: Result<Vec<_>> =
             group.clone().into_par_iter().zip(&records).map(decrypt).collect();

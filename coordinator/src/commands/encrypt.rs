@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 use tracing::{info, warn};
+use volley_network::EncryptionKey;
 use volley_network::envelope::Kind;
-use volley_network::{EncryptionKey, Plan};
 
 use crate::batch_file::{self, Contents};
+use crate::calibration::Calibration;
 use crate::files::{self, PublicFolder, megabytes};
 use crate::images::{ImageArgs, ImageSet};
 use crate::pipeline::Batching;
@@ -18,8 +19,9 @@ use crate::signature::Signature;
 use crate::{interrupt, scale_check};
 
 const MODEL_EXAMPLES: &str = "\
-Example:
+Examples:
   volley encrypt-model --model net.onnx --public public --out model.enc
+  volley encrypt-model --model relu.onnx --calibrate train.npy --public public --out model.enc
 
 The key holder could decrypt this file, so give it only to whoever submits the job.";
 
@@ -30,10 +32,16 @@ Example:
 `volley submit` also takes plain images, and then encrypts them as it goes.";
 
 #[derive(clap::Args)]
-#[command(after_help = MODEL_EXAMPLES)]
+#[command(after_help = MODEL_EXAMPLES, mut_args(Calibration::claim_option))]
+#[command(mut_arg("calibrate", |calibrate| calibrate.help(
+    "For a model with ReLU or the like: the images that `volley plan` had, with the same options"
+)))]
 pub struct ModelArgs {
     #[command(flatten)]
     pub model: PlainModel,
+
+    #[command(flatten)]
+    pub calibration: Calibration,
 
     #[command(flatten)]
     folder: PublicFolder,
@@ -41,18 +49,33 @@ pub struct ModelArgs {
     /// Where to write the encrypted model
     #[arg(long, env = "VOLLEY_OUT", value_name = "FILE")]
     out: PathBuf,
+
+    #[command(flatten)]
+    images: ImageArgs,
 }
 
 impl ModelArgs {
     pub fn execute(self) -> Result<()> {
-        files::check_output(&self.out, &[self.model.model.as_deref()])?;
+        files::check_output(
+            &self.out,
+            &[self.model.model.as_deref(), self.calibration.calibrate.as_deref()],
+        )?;
         let (model, key) = (self.model.load()?, self.folder.encryption_key()?);
-        let encrypted = key.encrypt_model(&model).with_context(|| {
-            let (model, folder) = (self.model.name(), self.folder.public.display());
-            format!("cannot encrypt {model} with the keys in {folder}")
-        })?;
+        let calibration = match model.needs_calibration() {
+            true => self.calibration.load_limited(&model, &self.images)?,
+            false => None,
+        };
+        let prepared = key.plan().prepare(&model, calibration.as_deref());
+        let encrypted =
+            prepared.and_then(|model| key.encrypt_prepared(&model)).with_context(|| {
+                let (model, folder) = (self.model.name(), self.folder.public.display());
+                format!("cannot encrypt {model} with the keys in {folder}")
+            })?;
         let bytes = files::write(&self.out, |out| Ok(encrypted.write_to(out)?))?;
         info!("wrote the encrypted model to {} ({})", self.out.display(), megabytes(bytes));
+        if key.plan().has_public_weights() {
+            warn!("the plan has --public-weights, so whoever gets this file can read the weights");
+        }
         Ok(())
     }
 }
@@ -103,7 +126,7 @@ impl ImagesArgs {
 pub fn load_for(key: &EncryptionKey, args: &ImageArgs) -> Result<ImageSet> {
     let images = args.load_unlabelled(&Signature::of_plan(key.plan()))?;
     scale_check::against_plan(key.plan(), &images).with_context(|| args.failure())?;
-    warn_of_range(key.plan(), &images);
+    scale_check::against_range(key.plan(), &images).with_context(|| args.failure())?;
     Ok(images)
 }
 
@@ -118,21 +141,4 @@ pub fn encrypt_batches(
         Ok(encrypted.with_context(|| format!("cannot encrypt batch {batch}"))?.to_bytes()?)
     };
     rayon::scope(|_| batches.par_iter().map(encrypt).collect())
-}
-
-/// Says so now, since an overflow shows only once the whole job has run.
-fn warn_of_range(plan: &Plan, images: &ImageSet) {
-    let [low, high] = plan.input_range();
-    // A plan has headroom, so a pixel just past its range is no cause for alarm.
-    let margin = (high - low) / 4.0;
-    let is_outside = |image: &usize| {
-        let pixels = images.pixels(*image..image + 1);
-        pixels.into_iter().any(|pixel| !(low - margin..=high + margin).contains(&pixel))
-    };
-    if let Some(image) = (0..images.len()).find(is_outside) {
-        warn!(
-            "image {image} is the first with pixels well outside {low} to {high}, which the plan was \
-             made for. If its batch overflows, check --pixel-max, or plan with --calibrate"
-        );
-    }
 }

@@ -58,7 +58,7 @@ impl Args {
         // Damage must not show only after hours of work.
         images.verify_rest()?;
         let model = files::open(&self.model)
-            .and_then(|file| Ok(EncryptedModel::read_from(BufReader::new(file), &setup)?))
+            .and_then(|_| Ok(EncryptedModel::open(&self.model, &setup)?))
             .with_context(|| files::unusable("encrypted model", &self.model))?;
 
         let count = images.contents.images;

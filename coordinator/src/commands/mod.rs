@@ -55,6 +55,16 @@ fn workers_time(plan: &Plan, spans: &[Span]) -> (Vec<StageTime>, Vec<TaskSpan>) 
     (times, timeline)
 }
 
+/// What a plan gives up for speed, if anything.
+fn trade_offs(plan: &Plan) -> Vec<(&'static str, String)> {
+    let weights = plan.has_public_weights().then(|| "public: the workers can read them".into());
+    let approximation = plan.agreement().map(|share| {
+        format!("kept {:.1}% of the original's predictions in calibration", 100.0 * share)
+    });
+    let facts = [("Weights", weights), ("Approximation", approximation)];
+    facts.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+}
+
 fn stage_seconds(stages: &[StageTime]) -> Vec<(String, f64)> {
     stages.iter().map(|stage| (stage.name.clone(), stage.wall_seconds)).collect()
 }

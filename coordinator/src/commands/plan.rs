@@ -1,5 +1,6 @@
 //! `volley plan`.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -8,6 +9,7 @@ use volley_network::Plan;
 use volley_worker::cli;
 
 use super::print_json;
+use crate::calibration::Calibration;
 use crate::files;
 use crate::images::ImageArgs;
 use crate::planning::PlanningArgs;
@@ -19,18 +21,17 @@ Examples:
 
 const CALIBRATE_HELP: &str = "Typical images, such as the training set, in any form that `run` \
     reads. They show how large the model's values get [default: pixels from 0 to 1]";
-const LIMIT_HELP: &str = "Calibrate on only N images, taken from all over the file";
 
-// The image options describe the calibration images here. A variable that is meant for the job's
-// images, as in a container that also submits them, must not choose or cut these.
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, mut_args(ImageArgs::hide_labels))]
+#[command(after_help = EXAMPLES, mut_args(Calibration::claim_option))]
 #[command(mut_arg("calibrate", |calibrate| calibrate.help(CALIBRATE_HELP)))]
-#[command(mut_arg("images", |images| images.env(None).hide(true).conflicts_with("calibrate")))]
-#[command(mut_arg("limit", |limit| limit.env(None).help(LIMIT_HELP)))]
 pub struct Args {
     #[command(flatten)]
     pub planning: PlanningArgs,
+
+    /// How many images `--batch-size auto` plans for
+    #[arg(long, env = "VOLLEY_EXPECTED_IMAGES", value_name = "N", default_value = "10000")]
+    expected_images: NonZeroUsize,
 
     /// Write the plan, which is public and holds no weights, for `volley keygen`
     #[arg(long, env = "VOLLEY_OUT", value_name = "FILE")]
@@ -41,18 +42,18 @@ pub struct Args {
     json: bool,
 
     #[command(flatten)]
-    calibration: ImageArgs,
+    images: ImageArgs,
 }
 
 impl Args {
     /// Makes the plan, and writes it if that is asked for.
-    pub fn plan(&mut self) -> Result<Plan> {
-        let PlanningArgs { model, calibrate, .. } = &mut self.planning;
-        *calibrate = calibrate.take().or(self.calibration.images.take());
+    pub fn plan(&self) -> Result<Plan> {
+        let PlanningArgs { model, calibration, .. } = &self.planning;
         if let Some(out) = &self.out {
-            files::check_output(out, &[model.model.as_deref(), calibrate.as_deref()])?;
+            files::check_output(out, &[model.model.as_deref(), calibration.calibrate.as_deref()])?;
         }
-        let plan = self.planning.plan_ahead(&self.planning.model.load()?, &self.calibration)?;
+        let plan =
+            self.planning.plan_ahead(&model.load()?, &self.images, self.expected_images.get())?;
         if let Some(path) = &self.out {
             files::write_plan(path, &plan)?;
             info!("wrote the plan to {}", path.display());
@@ -60,7 +61,7 @@ impl Args {
         Ok(plan)
     }
 
-    pub fn execute(mut self) -> Result<()> {
+    pub fn execute(self) -> Result<()> {
         let plan = self.plan()?;
         let summary = plan.summary();
         if self.json {

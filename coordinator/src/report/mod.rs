@@ -105,7 +105,7 @@ fn headlines(summary: &Summary) -> String {
     }
     if let Some(agreement) = &summary.agreement {
         let detail =
-            of_all(agreement.agreeing) + " as Volley's own reading of the model, unencrypted";
+            of_all(agreement.agreeing) + " as Volley's own unencrypted run of the original model";
         tiles.push(("Agreement", percent(agreement.agreeing, count), detail));
         let largest = small_number(agreement.largest_score_error);
         tiles.push(("Largest score error", largest, "against the same".to_owned()));

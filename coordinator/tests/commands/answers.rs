@@ -117,3 +117,111 @@ fn no_tag_of_a_scan_reaches_any_output() {
     assert!(String::from_utf8_lossy(&site.read("rle.dcm")).contains("Secret^Patient"));
     assert!(all.contains("rle.dcm") && !all.contains("Secret") && !all.contains("SECRET"));
 }
+
+/// Takes `images` from party to party, and leaves the results for [`DECRYPT_JSON`].
+fn evaluate_apart(site: &Site, model: &str, planning: &str, images: &str) {
+    for line in [
+        &format!("volley plan --model {model}{planning} --out plan"),
+        "volley keygen --plan plan --secret secret.key --public public",
+        &format!("volley encrypt-model --model {model} --public public --out model.enc"),
+        &format!("volley encrypt --images {images} --public public --out x.enc"),
+        "volley evaluate --public public --model model.enc --images x.enc --out results.enc",
+    ] {
+        site.succeed(line);
+    }
+}
+
+const DECRYPT_JSON: &str = "volley decrypt results.enc --secret secret.key --out out.json";
+
+#[test]
+fn the_plan_tells_the_data_owner_that_the_model_rescales() {
+    let site = site();
+    evaluate_apart(&site, "means_rescaling.onnx", "", "colours.csv");
+    site.succeed(DECRYPT_JSON);
+    assert_near(&records(&site)[2]["scores"], &[-0.6, -0.6, 0.6]);
+}
+
+#[test]
+fn a_row_has_its_channels_where_the_model_has_them() {
+    let site = site();
+    site.write("row.csv", ["255,51,0"; 25].join(","));
+    site.succeed("volley run --model means_channels_last.onnx --images row.csv --out out.json");
+    assert_near(&records(&site)[0]["scores"], &[1.0, 0.2, 0.0]);
+}
+
+#[test]
+fn tiny_scores_are_not_rounded_away() {
+    let site = site();
+    site.write("row.csv", "0.5,0.25,0.75");
+    site.succeed("volley run --model line_tiny.onnx --images row.csv --out out.json");
+    assert_near(&(records(&site)[0]["prediction"].as_f64().unwrap() * 1e11).into(), &[-1.25]);
+}
+
+#[test]
+fn a_hot_value_is_named_even_if_its_weights_are_pruned() {
+    let site = site();
+    site.write("usual.csv", "0.5,0.25,0.75\n0,1,0.5");
+    site.write("hot.csv", "0.5,0.25,0.75\n0,1,3e12\n0.25,0,0");
+    evaluate_apart(&site, "line_pruned.onnx", "", "usual.csv");
+    site.start("volley encrypt --images hot.csv --public public --out hot.enc")
+        .fails(1, &["hot.csv", "image 1 ", "--calibrate"]);
+    site.start(
+        "volley run --model line_pruned.onnx --images hot.csv --calibrate usual.csv --out out.json",
+    )
+    .fails(4, &["image 1 "]);
+    let records = records(&site);
+    assert!(records[1]["prediction"].is_null());
+    assert_near(&records[2]["prediction"], &[0.25]);
+}
+
+#[test]
+fn a_relu_is_fitted_to_the_whole_calibration_file_and_never_answers_beyond_it() {
+    let mut site = site();
+    // It is sorted, so its first rows show only half of the range.
+    let row = |at: i32| format!("{},0,0\n", f64::from(at) / 1000.0);
+    site.write("train.csv", (-1000..1000).map(row).collect::<String>());
+    site.write("test.csv", "0.75,0.25,0\n-0.5,0.25,0\n");
+    site.write("wild.csv", "0.75,0.25,0\n7,-7,0\n-0.5,0.25,0\n");
+    site.variables = vec![("VOLLEY_CALIBRATE", "train.csv".into())];
+    let assert_parts = |record: &Value, expected: [f64; 2]| {
+        let errors = (0..2).map(|at| (record["scores"][at].as_f64().unwrap() - expected[at]).abs());
+        assert!(errors.fold(0.0, f64::max) < 0.05, "{record}");
+    };
+
+    let run = "volley run --model parts.onnx --images wild.csv --limit 3 --out out.json --json";
+    let summary = site.start(run).fails(4, &["image 1 "]).json();
+    assert!(summary["agreeing"] == 2 && summary["calibration_agreement"].as_f64() >= Some(0.99));
+    assert_parts(&records(&site)[0], [0.5, 0.0]);
+
+    evaluate_apart(&site, "parts.onnx", "", "test.csv");
+    site.succeed(DECRYPT_JSON);
+    assert_parts(&records(&site)[1], [0.0, 0.75]);
+    site.succeed("volley encrypt --images wild.csv --public public --out x.enc");
+    site.succeed(
+        "volley evaluate --public public --model model.enc --images x.enc --out results.enc",
+    );
+    site.start(DECRYPT_JSON).fails(4, &["no answer", "--calibrate"]);
+    site.variables.clear();
+    site.start("volley encrypt-model --model parts.onnx --public public --out model.enc")
+        .fails(1, &["--calibrate"]);
+}
+
+#[test]
+fn public_weights_and_the_batch_size_are_chosen_and_shown() {
+    let site = Site::new(2);
+    let options = "--public-weights --batch-size 16";
+    let text = site.succeed(&format!("{RUN} {options} --out out.csv --report report.html")).stdout;
+    site.check_answers(site.images());
+    assert!(text.contains(&format!("in {} batches", site.images().div_ceil(16))), "{text}");
+    for shown in [text, String::from_utf8(site.read("report.html")).unwrap()] {
+        assert!(shown.contains("the workers can read them"));
+    }
+    let batch_size = |images| {
+        let line = format!("volley plan --batch-size auto --expected-images {images} --json");
+        site.succeed(&line).json()["batch_size"].as_u64().unwrap()
+    };
+    assert!(batch_size(10) < batch_size(100_000));
+    for option in ["--batch-size 33", "--agreement 99"] {
+        site.start(&format!("volley plan {option}")).fails(2, &["expected a"]);
+    }
+}

@@ -101,3 +101,53 @@ fn more_picture_formats() {
     assert!(rows[..3].iter().all(|row| row.iter().skip(1).eq(expected.iter().skip(1))), "{rows:?}");
     assert_eq!((&rows[3][0], &rows[3][1]), ("0.webp", "7"));
 }
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn a_model_that_divides_by_255_itself() {
+    assert_eq!(simulate(&cases(), "--model mnist_rescaling.onnx --limit 64")["correct"], 64);
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn graphs_keep_their_meaning() {
+    let site = cases();
+    let run =
+        |case| format!("volley run --model {case}.onnx --images {case}.images.npy --out out.csv");
+    for case in ["flat_nhwc", "nwc_square_keras", "softmax_only_for_shape"] {
+        site.succeed(&run(case));
+        assert_scores(&site, case, 1e-3);
+    }
+    site.start(&run("dyn_add_batch_mean")).fails(1, &["dyn_add_batch_mean.onnx", "batch"]);
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn one_wild_row() {
+    let site = cases();
+    let line = "volley run --simulate --model one_wild_row.onnx --images one_wild_row.images.npy";
+    site.start(&format!("{line} --calibrate one_wild_row.fit.npy --out out.csv"))
+        .fails(4, &["1 of 40 images: image 31 "]);
+    assert_scores(&site, "one_wild_row", 0.05);
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn a_regression() {
+    let site = cases();
+    let files = "--model regression.onnx --images regression.images.npy";
+    let summary = simulate(&site, &format!("{files} --labels regression.scores.npy"));
+    assert_scores(&site, "regression", 0.02);
+    assert!(site.rows("out.csv").iter().all(|row| row[1] == row[2]));
+    assert!(summary["r_squared"].as_f64().unwrap() > 0.999, "{summary}");
+}
+
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn exports_of_scikit_learn() {
+    let site = cases();
+    for case in ["sk_linear", "sk_scaler_logistic", "sk_mlp"] {
+        simulate(&site, &format!("--model {case}.onnx --images {case}.images.npy"));
+        assert_scores(&site, case, 0.02);
+    }
+}

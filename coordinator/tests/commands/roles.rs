@@ -92,17 +92,16 @@ fn inputs_far_out_of_range_are_named_and_calibration_makes_room_for_them() {
         pixels[(batch * cluster.batch_size + 1) * PIXELS..][..PIXELS].fill(1e6);
     }
     cluster.write_images("wild.npy", &pixels);
-    let warning =
-        cluster.succeed("volley encrypt --images wild.npy --public public --out x.enc").stderr;
-    assert!(
-        warning.contains(&format!("image {} is the first", cluster.batch_size + 1)),
-        "{warning}"
-    );
-    finish(&cluster, SUBMIT);
     let size = cluster.batch_size;
-    let words =
-        [&format!("images {size} to {}, images {} to", 2 * size - 1, 3 * size), "--calibrate"];
-    cluster.start(DECRYPT).fails(4, &words);
+    let first = format!("image {} ", size + 1);
+    for line in [
+        "volley encrypt --images wild.npy --public public --out x.enc",
+        &SUBMIT.replace("x.enc", "wild.npy"),
+    ] {
+        cluster.start(line).fails(1, &["wild.npy", &first, "(2 of the", "--calibrate"]);
+    }
+    assert!(cluster.redis.keys("volley").is_empty());
+    let words = [&format!("images: image {}, image {} (", size + 1, 3 * size + 1), "--calibrate"];
     for mode in ["", " --simulate"] {
         let line =
             format!("volley run --model tiny.onnx --images wild.npy --calibrate x.npy{mode}");
@@ -111,7 +110,7 @@ fn inputs_far_out_of_range_are_named_and_calibration_makes_room_for_them() {
     }
     let rows = cluster.rows("out.csv");
     assert!(
-        rows[size][1].is_empty() && !rows[size - 1][1].is_empty() && rows.len() == cluster.images()
+        rows[size + 1][1].is_empty() && !rows[size][1].is_empty() && rows.len() == cluster.images()
     );
 
     let bright: Vec<_> = cluster.pixels.iter().map(|pixel| pixel * 200.0).collect();

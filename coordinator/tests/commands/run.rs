@@ -73,10 +73,10 @@ fn a_plan_shows_its_figures() {
 }
 
 #[test]
-fn a_relu_model_is_refused_until_it_is_approximated() {
+fn a_relu_model_needs_calibration_unless_it_is_approximated_beforehand() {
     let site = Site::new(1);
     fs::copy(fixture("relu.onnx"), site.path("relu.onnx")).unwrap();
-    site.start("volley run --model relu.onnx").fails(1, &["volley approximate"]);
+    site.start("volley plan --model relu.onnx").fails(1, &["--calibrate"]);
     let line = "volley approximate --model relu.onnx --images bundled --limit 100 --out fit.onnx";
     site.start(&format!("{line} --degree 9")).fails(1, &["degree"]);
     let fit = site.succeed(&format!("{line} --degree 6 --json")).json();

@@ -3,16 +3,17 @@
 mod local;
 mod remote;
 mod session;
+mod wild;
 
 use std::fmt::Write;
 
 use anyhow::{Context, Result};
 use serde::Serialize;
 use tracing::{info, warn};
-use volley_network::{Schedule, Simd, transform_totals};
+use volley_network::{Schedule, Simd, Simulator, transform_totals};
 use volley_worker::cli::{self, FirstContact, RedisArgs};
 
-use super::stage_seconds;
+use super::{stage_seconds, trade_offs};
 use crate::answers::Summary;
 use crate::images::ImageArgs;
 use crate::job::WindowArgs;
@@ -67,6 +68,12 @@ pub struct RunSummary {
     answers: Summary,
     tasks: usize,
     schedule: Schedule,
+    batch_size: usize,
+    public_weights: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    calibration_agreement: Option<f64>,
+    #[serde(skip)]
+    trade_offs: Vec<(&'static str, String)>,
     simulated: bool,
     threads: usize,
     simd: &'static str,
@@ -85,8 +92,8 @@ impl Args {
 
     pub fn run(&self) -> Result<(Report, RunSummary)> {
         let mut timings = Timings::start();
-        let PlanningArgs { model, calibrate, .. } = &self.planning;
-        let planned_from = [model.model.as_deref(), calibrate.as_deref()];
+        let PlanningArgs { model, calibration, .. } = &self.planning;
+        let planned_from = [model.model.as_deref(), calibration.calibrate.as_deref()];
         self.output.check(&[&self.images.inputs()[..], &planned_from].concat())?;
         if self.job.is_some() && !self.redis.is_given() {
             warn!("--job does nothing without --redis");
@@ -98,22 +105,31 @@ impl Args {
             scale_check::against_labels(&model, &images).with_context(|| self.images.failure())?;
             anyhow::Ok((model, signature, images))
         })?;
-        let plan =
+        let (plan, prepared) =
             timings.alone("plan", || self.planning.plan_for(&model, &self.images, &images))?;
         scale_check::against_plan(&plan, &images).with_context(|| self.images.failure())?;
 
-        let mut session = Session::new(&plan, &model, &images, &signature, timings);
-        self.evaluate(&mut session)?;
+        let simulator;
+        let (prepared, simulator) = match self.simulate {
+            true => {
+                simulator = Simulator::prepared(&plan, prepared)?;
+                (simulator.model(), Some(&simulator))
+            }
+            false => (&prepared, None),
+        };
+        let mut session = Session::new(&plan, &model, prepared, &images, &signature, timings);
+        self.evaluate(&mut session, simulator)?;
         let summary = self.summary(&session)?;
         let Session { answers, timings, timeline, .. } = session;
         let mode =
             if self.simulate { "Simulated, not encrypted" } else { "CKKS, 128-bit security" };
-        let facts = vec![
+        let mut facts = vec![
             ("Model", self.planning.model.name()),
             ("Schedule", plan.schedule().to_string()),
             ("Encryption", mode.into()),
             ("Time", format!("{:.1} s", timings.wall_seconds())),
         ];
+        facts.extend(trade_offs(&plan));
         let stage_seconds = stage_seconds(&timings.stages);
         let report =
             Report { answers, images: Some(images), facts, stage_seconds, tasks: timeline };
@@ -121,10 +137,10 @@ impl Args {
         Ok((report, summary))
     }
 
-    fn evaluate(&self, session: &mut Session) -> Result<()> {
-        if self.simulate {
+    fn evaluate(&self, session: &mut Session, simulator: Option<&Simulator>) -> Result<()> {
+        if let Some(simulator) = simulator {
             info!("simulating on plain numbers: nothing is encrypted");
-            session.simulate()
+            session.simulate(simulator)
         } else if self.redis.is_given() {
             let broker = self.redis.connect(FirstContact::Soon, interrupt::flag())?;
             let random = || format!("run-{:08x}", rand::random::<u32>());
@@ -143,6 +159,10 @@ impl Args {
             answers: answers.summary(),
             tasks: batch_tasks * session.batching.batches(),
             schedule: plan.schedule(),
+            batch_size: plan.batch_size(),
+            public_weights: plan.has_public_weights(),
+            calibration_agreement: plan.agreement(),
+            trade_offs: trade_offs(plan),
             simulated: self.simulate,
             threads: rayon::current_num_threads(),
             simd: Simd::chosen()?.name(),
@@ -159,6 +179,9 @@ impl RunSummary {
     pub fn text(&self) -> String {
         let Self { tasks, wall_seconds, threads, simd, .. } = self;
         let mut text = self.answers.text();
+        for (name, value) in &self.trade_offs {
+            let _ = writeln!(text, "{name:21}{value}");
+        }
         let rate = self.answers.images as f64 / wall_seconds;
         let _ = write!(
             text,

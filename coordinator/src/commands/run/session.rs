@@ -4,12 +4,14 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use tracing::info;
 use volley_network::{
-    EncryptedModel, EncryptionKey, EvaluationKeys, Model, Plan, SecretKey, Simulator, generate_keys,
+    EncryptedModel, EncryptionKey, EvaluationKeys, Model, Plan, PreparedModel, SecretKey,
+    Simulator, generate_keys,
 };
 use volley_queue::{Broker, Finished, Job, JobSpec};
 use volley_worker::Payload;
 
-use crate::answers::{Answers, each_or_none};
+use super::wild::WildImages;
+use crate::answers::Answers;
 use crate::commands::workers_time;
 use crate::images::ImageSet;
 use crate::interrupt;
@@ -37,6 +39,7 @@ pub struct Keys {
 pub struct Session<'a> {
     pub plan: &'a Plan,
     model: &'a Model,
+    prepared: &'a PreparedModel,
     pub images: &'a ImageSet,
     pub batching: Batching,
     pub answers: Answers,
@@ -48,20 +51,22 @@ impl<'a> Session<'a> {
     pub fn new(
         plan: &'a Plan,
         model: &'a Model,
+        prepared: &'a PreparedModel,
         images: &'a ImageSet,
         signature: &Signature,
         timings: Timings,
     ) -> Self {
         let batching = Batching { images: images.len(), batch_size: plan.batch_size() };
         let answers = Answers::new(signature, batching, images.names(), images.labels().cloned());
-        Self { plan, model, images, batching, answers, timings, timeline: Vec::new() }
+        Self { plan, model, prepared, images, batching, answers, timings, timeline: Vec::new() }
     }
 
     pub fn make_keys(&mut self) -> Result<(Keys, EvaluationKeys, EncryptedModel)> {
         info!("making keys and encrypting the model");
         let (secret, encryption, evaluation) =
             self.timings.alone("keygen", || generate_keys(self.plan))?;
-        let model = self.timings.alone("encrypt model", || encryption.encrypt_model(self.model))?;
+        let model =
+            self.timings.alone("encrypt model", || encryption.encrypt_prepared(self.prepared))?;
         Ok((Keys { secret, encryption }, evaluation, model))
     }
 
@@ -70,19 +75,19 @@ impl<'a> Session<'a> {
         header.into_spec(self.plan, self.batching, String::new())
     }
 
-    pub fn simulate(&mut self) -> Result<()> {
+    pub fn simulate(&mut self, simulator: &Simulator) -> Result<()> {
         let Self { model, images, batching, .. } = *self;
+        let wild = WildImages::new(self.plan, self.prepared);
         let mut progress = Progress::new("Simulating", images.len());
         self.timings.alone("simulate", || {
-            let simulator = Simulator::new(self.plan, model)?;
             for group in batching.groups() {
                 interrupt::check()?;
                 progress.set(batching.images_of(group.start).start);
                 let evaluate = |batch| {
-                    let pixels = images.pixels(batching.images_of(batch));
-                    let scores =
-                        each_or_none(simulator.scores(&pixels), batching.images_of(batch).len());
-                    (batch, scores, plain_scores(model, &pixels))
+                    let range = batching.images_of(batch);
+                    let scores = simulator.scores_each(&wild.replace(images, range.clone()));
+                    let plain = plain_scores(model, &images.pixels(range.clone()));
+                    (batch, scores.map(|scores| wild.withhold(scores, range)), plain)
                 };
                 for (batch, scores, plain) in
                     group.into_par_iter().map(evaluate).collect::<Vec<_>>()
@@ -105,21 +110,25 @@ impl<'a> Session<'a> {
         mut waiting: impl FnMut() -> Result<()>,
     ) -> Result<()> {
         let Self { model, images, batching, .. } = *self;
+        let wild = WildImages::new(self.plan, self.prepared);
         info!("evaluating {} images in batches of {}", images.len(), batching.batch_size);
         let cpu_before = timing::cpu_seconds();
         let [encrypting, decrypting, comparing] =
             ["encrypt", "decrypt", "plain model"].map(Stopwatch::new);
         let pixels = |batch| images.pixels(batching.images_of(batch));
         let encrypt = |&batch: &usize| {
-            let encrypted =
-                || keys.encryption.encrypt_batch(batch, &pixels(batch)).and_then(Payload::pack);
+            let encrypted = || {
+                keys.encryption
+                    .encrypt_batch(batch, &wild.replace(images, batching.images_of(batch)))
+                    .and_then(Payload::pack)
+            };
             encrypting.time(encrypted).with_context(|| format!("cannot encrypt batch {batch}"))
         };
         let decrypt = |batch: usize, Finished { result, spans }: Finished<B::Payload>| {
             let scores = decrypting.time(|| {
                 let result = result.unpack(&keys.secret)?;
                 ensure!(result.batch() == batch, "batch {batch} came back as {}", result.batch());
-                each_or_none(keys.secret.decrypt(&result), result.images())
+                Ok(wild.withhold(keys.secret.decrypt_each(&result)?, batching.images_of(batch)))
             })?;
             anyhow::Ok((
                 batch,
