@@ -27,7 +27,9 @@ fn expected_scores(site: &Site, case: &str) -> Vec<f64> {
     let bytes = site.read(&format!("{case}.scores.npy"));
     let (header, values) =
         bytes.split_at(10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]])));
-    assert!(String::from_utf8_lossy(header).contains("'<f4', 'fortran_order': False"));
+    if String::from_utf8_lossy(header).contains("'<f8'") {
+        return values.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)).collect();
+    }
     values.as_chunks().0.iter().map(|&value| f32::from_le_bytes(value).into()).collect()
 }
 
@@ -38,7 +40,7 @@ fn assert_scores(site: &Site, case: &str, share: f64) {
     let tolerance = share * expected.iter().fold(0.0, |largest, score| score.abs().max(largest));
     let found: Vec<&str> = rows.iter().flat_map(|row| row.iter().skip(2)).collect();
     assert_eq!(found.len(), expected.len(), "{case}");
-    for (found, expected) in found.iter().zip(expected).filter(|(found, _)| !found.is_empty()) {
+    for (found, expected) in found.iter().zip(expected) {
         let error = (found.parse::<f64>().unwrap() - expected).abs();
         assert!(error < tolerance, "{case}: {found} for {expected}");
     }
@@ -125,9 +127,8 @@ fn graphs_keep_their_meaning() {
 #[ignore = "needs VOLLEY_SHARED"]
 fn one_wild_row() {
     let site = cases();
-    let line = "volley run --simulate --model one_wild_row.onnx --images one_wild_row.images.npy";
-    site.start(&format!("{line} --calibrate one_wild_row.fit.npy --out out.csv"))
-        .fails(4, &["1 of 40 images: image 31 "]);
+    let files = "--model one_wild_row.onnx --images one_wild_row.images.npy";
+    simulate(&site, &format!("{files} --calibrate one_wild_row.fit.npy"));
     assert_scores(&site, "one_wild_row", 0.05);
 }
 
