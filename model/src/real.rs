@@ -9,12 +9,14 @@ pub(crate) trait Real: ndarray::NdFloat + Into<f64> + From<f32> {
 }
 
 impl Real for f32 {
+    #[inline]
     fn of(value: f64) -> Self {
         value as f32
     }
 }
 
 impl Real for f64 {
+    #[inline]
     fn of(value: f64) -> Self {
         value
     }

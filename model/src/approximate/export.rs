@@ -42,7 +42,9 @@ pub(super) fn to_onnx(
             Layer::Dense(dense) => writer.dense(dense),
             Layer::Polynomial(polynomial) => writer.polynomial(polynomial),
         }
-        metadata_props.extend(range.iter().map(|range| ranges::entry(&writer.latest, range)));
+        if let (Some(range), [.., product, _]) = (range, &writer.graph.node[..]) {
+            metadata_props.push(ranges::entry(&product.name, range));
+        }
         writer.shape = layer.output_shape(writer.shape);
     }
     writer.flatten();

@@ -1,4 +1,5 @@
 use super::*;
+use crate::fit::tests::{calibrated, outline};
 use crate::import::tests::{
     Sketch, assert_close, assert_refused, fixture, mnist_images, outputs, recorded,
 };
@@ -73,6 +74,21 @@ fn the_fit_stays_tame_beyond_the_samples() {
     let squares = samples.iter().map(|&x| (model.scores(&[x])[0] - f64::from(x.max(0.0))).powi(2));
     assert_close(&[rms_error], &[(squares.sum::<f64>() / 201.0).sqrt()], 1e-5);
     assert_close(&outputs(&model, &[-6.0, -5.0, 5.0, 6.0]), &[0.0, 0.0, 5.0, 6.0], 0.7);
+}
+
+#[test]
+fn the_written_file_guards_its_ranges() {
+    let path = fixture("relu.onnx");
+    let (images, _) = recorded(&path);
+    let (model, _) = fitted(&path, &images, DEFAULT_DEGREE);
+    let lowered = calibrated(&model, &images);
+    assert_eq!(outline(&lowered), "linear series linear series linear");
+    assert!(!lowered.recipe.needs_calibration());
+    for image in images.chunks(784) {
+        assert!(!lowered.leaves_range(image));
+        assert_close(&lowered.scores(image), &model.scores(image), 1e-6);
+        assert!(lowered.leaves_range(&image.iter().map(|pixel| 8.0 * pixel).collect::<Vec<_>>()));
+    }
 }
 
 #[test]

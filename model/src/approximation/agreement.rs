@@ -6,6 +6,8 @@ use crate::{Epilogue, OutputFunction, Shape};
 
 /// A plain value counts as kept within this share of the values' standard deviation.
 const TOLERANCE: f64 = 0.05;
+/// At 99%, this keeps the usual error of a value to a third of its tolerance.
+const VALUE_FRAGILITY: f64 = 0.03;
 
 /// What an image's scores predict: for the whole image, or for each pixel of a mask.
 #[derive(Clone, Copy)]
@@ -27,14 +29,16 @@ pub(super) struct Judge<'a> {
     places: usize,
     /// The mean lead of a prediction over its nearest rival, or the tolerance of a value.
     usual_lead: f64,
+    /// The share of predictions that an error changes, for each `usual_lead` of its size.
+    fragility: f64,
 }
 
 pub(super) struct Verdict {
     pub agreement: f64,
     /// The mean square of the change in a prediction's lead.
     pub squared_error: f64,
-    /// A cautious estimate of the share of predictions that change on other images.
-    pub risk: f64,
+    /// The share of predictions that were lost, with a cushion for chance.
+    pub likely_loss: f64,
 }
 
 impl<'a> Judge<'a> {
@@ -44,6 +48,7 @@ impl<'a> Judge<'a> {
         results: Vec<f64>,
         epilogue: &'a Epilogue,
         function: OutputFunction,
+        can_memorize: bool,
     ) -> Self {
         let shape @ Shape { height, width, .. } = epilogue.output();
         let places = if height > 1 && width > 1 { shape.plane() } else { 1 };
@@ -53,18 +58,54 @@ impl<'a> Judge<'a> {
             (classes, _) => Prediction::Class(classes),
         };
         let wanted = epilogue.apply(results);
-        let mut judge = Self { images, epilogue, wanted, prediction, places, usual_lead: 0.0 };
-        let mean = |values: &mut dyn Iterator<Item = f64>| {
-            values.sum::<f64>() / (images.len() * places) as f64
+        let mut judge = Self {
+            images,
+            epilogue,
+            wanted,
+            prediction,
+            places,
+            usual_lead: 0.0,
+            fragility: VALUE_FRAGILITY,
         };
-        judge.usual_lead = if let Prediction::Value = prediction {
-            let middle = mean(&mut judge.wanted.iter().copied());
-            let variance = mean(&mut judge.wanted.iter().map(|value| (value - middle).powi(2)));
-            TOLERANCE * variance.sqrt().max(1e-3 * middle.abs())
-        } else {
-            mean(&mut judge.leads(&judge.wanted))
-        };
+        let spread = judge.spread();
+        if let Prediction::Value = prediction {
+            judge.usual_lead = TOLERANCE * spread;
+            return judge;
+        }
+        judge.usual_lead = judge.leads(&judge.wanted).sum::<f64>() / (images.len() * places) as f64;
+        // Scores among which the best is never in doubt may be several plain values.
+        let are_values = function == OutputFunction::Identity && judge.close_calls(0.5) < 0.02;
+        let of_scores = if are_values { 0.3 } else { 0.07 } * judge.usual_lead / spread;
+        judge.fragility = judge.fragility_of_classes(can_memorize).max(of_scores);
         judge
+    }
+
+    /// The standard deviation of a score from image to image.
+    fn spread(&self) -> f64 {
+        let (count, size) = (self.images.len() as f64, self.wanted.len() / self.images.len());
+        let variance = |at: usize| {
+            let values = || self.wanted[at..].iter().step_by(size);
+            let middle = values().sum::<f64>() / count;
+            (values().map(|value| (value - middle).powi(2)).sum::<f64>() / count)
+                .max(1e-8 * middle * middle)
+        };
+        ((0..size).map(variance).sum::<f64>() / size as f64).sqrt()
+    }
+
+    /// The fragility that the leads below this share of the usual one suggest.
+    fn close_calls(&self, share: f64) -> f64 {
+        let close = self.leads(&self.wanted).filter(|&lead| lead < share * self.usual_lead);
+        // A normal error of size one takes, on average, 0.4 from a lead.
+        0.4 * close.count() as f64 / (self.images.len() * self.places) as f64 / share
+    }
+
+    /// Calibration images are often the training images. A network that has learned them by heart
+    /// has few close calls on them, and more on other images. That shows as leads that thin out
+    /// towards zero, and the trend is then turned around. Few images get a cushion.
+    fn fragility_of_classes(&self, can_memorize: bool) -> f64 {
+        let (near, far) = (self.close_calls(0.15), self.close_calls(0.5));
+        let turned = if can_memorize { (far * far / near.max(0.01)).clamp(0.1, 0.35) } else { far };
+        near.max(turned) + 32.0 / self.images.len() as f64
     }
 
     /// For each prediction of the original, how far it is ahead in `scores`. Below zero it is lost.
@@ -88,16 +129,9 @@ impl<'a> Judge<'a> {
         })
     }
 
-    /// The share of predictions that errors of this mean square would change, had the network
-    /// never seen these images. Calibration images are often its training images, on which hardly
-    /// any prediction is close, so this takes a usual share of close ones for granted. With few
-    /// images it assumes more.
-    pub fn prior_risk(&self, squared_error: f64) -> f64 {
-        let closeness = match self.prediction {
-            Prediction::Value => 0.03,
-            _ => 0.2 + 4.0 / (self.images.len() as f64).sqrt(),
-        };
-        closeness * squared_error.sqrt() / self.usual_lead.max(f64::MIN_POSITIVE)
+    /// The share of other images' predictions that errors of this mean square should change.
+    pub fn expected_loss(&self, squared_error: f64) -> f64 {
+        self.fragility * squared_error.sqrt() / self.usual_lead.max(f64::MIN_POSITIVE)
     }
 
     /// Runs `graph` on the first `count` images. One that leaves a range has lost its predictions.
@@ -135,11 +169,7 @@ impl<'a> Judge<'a> {
             ((images.len() * self.places) as f64, squares / answered.max(1.0));
         // Nine times in ten, the true number is below this.
         let likely_lost = lost + 1.3 * f64::sqrt(lost);
-        Verdict {
-            agreement: 1.0 - lost / all,
-            squared_error,
-            risk: self.prior_risk(squared_error).max(likely_lost / all),
-        }
+        Verdict { agreement: 1.0 - lost / all, squared_error, likely_loss: likely_lost / all }
     }
 }
 

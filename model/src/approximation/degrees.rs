@@ -9,9 +9,17 @@ use super::{Replacement, replaced};
 use crate::graph::Graph;
 use crate::passes::Site;
 
-const MAX_TRIALS: usize = 5;
+const MAX_TRIALS: usize = 4;
+/// How much dearer than a level the raise from each rank is. From seven levels on, only one layer
+/// fits between two bootstraps.
+const PENALTIES: [f64; 5] = [1.0, 1.0, 1.0, 32.0, 1e4];
+/// The search goes on to higher ranks only if it must. It then heeds less of the loss that is only
+/// expected on other images, and in the end only the loss that it sees.
+const PHASES: [(usize, f64); 3] = [(3, 1.0), (4, 0.75), (5, 0.0)];
+/// The rank at which each site is tried alone.
+const TRIAL_RANK: usize = 2;
 /// The multiplications that all sites' lone trials may take together.
-const SENSITIVITY_WORK: f64 = 1e11;
+const SENSITIVITY_WORK: f64 = 5e10;
 
 /// `menus` has each site's replacements, by rising degree. Gives the index of one for each site.
 pub(super) fn choose(
@@ -19,12 +27,12 @@ pub(super) fn choose(
     sites: &[Site],
     menus: &[Vec<Replacement>],
     judge: &Judge,
-    allowed_risk: f64,
+    allowed_loss: f64,
 ) -> (Vec<usize>, Verdict) {
     let images =
         (SENSITIVITY_WORK / (graph.work() * sites.len()) as f64).clamp(8.0, 256.0) as usize;
     let effects = |menu: &Vec<Replacement>| {
-        let middle = &menu[menu.len() / 2];
+        let middle = &menu[TRIAL_RANK];
         let effect = judge.judge(replaced(graph, [middle]), images).squared_error;
         let gain = effect / middle.squared_error.max(f64::MIN_POSITIVE);
         menu.iter().map(|replacement| gain * replacement.squared_error).collect()
@@ -39,23 +47,40 @@ pub(super) fn choose(
         judge.judge(replaced(graph, chosen), usize::MAX)
     };
 
-    // Everything below `low` has failed, and `high` is the cheapest that has passed, or the last.
-    let (mut low, mut high, mut best) = (0, path.len() - 1, None);
-    let mut risk_per_error = judge.prior_risk(1.0);
-    for round in 0..MAX_TRIALS {
-        let expected = (low..high).find(|&at| risk_per_error * error(at).sqrt() <= allowed_risk);
-        let halfway = (best.is_none() && round > 0 && low < high).then_some((low + high) / 2);
-        // A trial far too coarse says little, so the next goes at most halfway to the end.
-        let Some(at) = expected.into_iter().chain(halfway).min() else { break };
-        let verdict = trial(at);
-        risk_per_error = verdict.risk / error(at).sqrt().max(f64::MIN_POSITIVE);
-        if verdict.risk <= allowed_risk {
-            (high, best) = (at, Some(verdict));
-        } else {
-            low = at + 1;
+    let mut low = 0;
+    let mut last: Option<(usize, Verdict)> = None;
+    for (highest_rank, caution) in PHASES {
+        let loss = |verdict: &Verdict| {
+            verdict.likely_loss.max(caution * judge.expected_loss(verdict.squared_error))
+        };
+        let per_error = |(at, verdict): &(usize, Verdict)| {
+            loss(verdict) / error(*at).sqrt().max(f64::MIN_POSITIVE)
+        };
+        if last.as_ref().is_some_and(|(_, verdict)| loss(verdict) <= allowed_loss) {
+            break;
         }
+        // All below `low` have failed, and `high` is the cheapest that has passed, or the last.
+        let is_within = |ranks: &Vec<usize>| ranks.iter().all(|&rank| rank <= highest_rank);
+        let mut high = path.iter().rposition(is_within).unwrap_or(0);
+        let mut loss_per_error =
+            last.take().map_or(judge.expected_loss(1.0), |last| per_error(&last));
+        for _ in 0..MAX_TRIALS {
+            let is_promising = |&at: &usize| loss_per_error * error(at).sqrt() <= allowed_loss;
+            let Some(tried) = (low..high).find(is_promising).map(|at| (at, trial(at))) else {
+                break;
+            };
+            loss_per_error = per_error(&tried);
+            if loss(&tried.1) <= allowed_loss {
+                (high, last) = (tried.0, Some(tried));
+            } else {
+                low = tried.0 + 1;
+            }
+        }
+        last.get_or_insert_with(|| (high, trial(high)));
+        low = high + 1;
     }
-    (path[high].clone(), best.unwrap_or_else(|| trial(high)))
+    let (at, verdict) = last.expect("each phase ends with a trial");
+    (path[at].clone(), verdict)
 }
 
 /// A raise adds a level to each of a site's functions, which is dearer where tensors are large.
@@ -78,9 +103,7 @@ fn raises(effects: &[Vec<f64>], costs: &[f64]) -> Vec<Vec<usize>> {
         let mut ranks = path[path.len() - 1].clone();
         let worth = |site: usize| {
             let (effects, rank) = (&effects[site], ranks[site]);
-            // The highest degree leaves room for only one layer between two bootstraps.
-            let penalty = if rank + 2 == effects.len() { 16.0 } else { 1.0 };
-            (effects[rank] - effects[rank + 1]) / (costs[site] * penalty)
+            (effects[rank] - effects[rank + 1]) / (costs[site] * PENALTIES[rank])
         };
         let open = (0..effects.len()).filter(|&site| ranks[site] + 1 < effects[site].len());
         let Some(site) = open.max_by(|&a, &b| worth(a).total_cmp(&worth(b))) else { return path };

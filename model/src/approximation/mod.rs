@@ -29,11 +29,11 @@ const MAX_HELD_OUT: usize = 2000;
 const ENOUGH_IMAGES: usize = 500;
 
 /// The public part of a site's approximation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Choice {
     degree: usize,
-    /// Which of the bells a rectifier's series was fitted under.
-    width: usize,
+    /// For each rectifier, the bell that its series was fitted under.
+    bells: Vec<usize>,
 }
 
 /// New operators for a site's nodes.
@@ -105,7 +105,7 @@ impl Task<'_> {
                 seen,
                 ranges::margin(count),
                 all_parts,
-                given.map(|all| all[index]),
+                given.map(|all| &all[index]),
             )
         };
         let menus = seen
@@ -116,7 +116,15 @@ impl Task<'_> {
             .into_iter()
             .collect::<Result<Vec<_>, _>>()?;
 
-        let judge = Judge::new(&images[fitted..], results, self.epilogue, self.output_function);
+        // With fewer weights than this, a network cannot learn its images by heart.
+        let can_memorize = self.graph.weight_count() > 4 * calibration.len();
+        let judge = Judge::new(
+            &images[fitted..],
+            results,
+            self.epilogue,
+            self.output_function,
+            can_memorize,
+        );
         let (ranks, verdict) = match given {
             None => degrees::choose(self.graph, self.sites, &menus, &judge, 1.0 - self.agreement),
             Some(_) => (
@@ -145,7 +153,7 @@ impl Task<'_> {
         }
         Ok(Approximated {
             graph: replaced(self.graph, chosen()),
-            choices: chosen().map(|replacement| replacement.choice).collect(),
+            choices: chosen().map(|replacement| replacement.choice.clone()).collect(),
             agreement: has_spare.then_some(verdict.agreement),
             warnings,
         })
@@ -158,7 +166,7 @@ impl Task<'_> {
         seen: &Seen,
         margin: f64,
         all_parts: usize,
-        given: Option<Choice>,
+        given: Option<&Choice>,
     ) -> Result<Vec<Replacement>, String> {
         let not_finite = || {
             format!(
@@ -173,12 +181,14 @@ impl Task<'_> {
         let sizes: Vec<_> =
             site.functions.iter().map(|(node, _)| self.graph.nodes[*node].shape.size()).collect();
         let quieted = |part, range| seen.quieted(part, range, &sizes, all_parts);
-        let offered = |degrees: [usize; 5]| match given {
+        let offered = |degrees: [usize; 6], rectifiers: usize| match given {
             None => Ok(degrees.to_vec()),
-            Some(Choice { degree, width })
-                if degrees.contains(&degree) && width < rectifier::WIDTHS.len() =>
+            Some(Choice { degree, bells })
+                if degrees.contains(degree)
+                    && bells.len() == rectifiers
+                    && bells.iter().all(|&bell| bell < rectifier::BELLS.len()) =>
             {
-                Ok(vec![degree])
+                Ok(vec![*degree])
             }
             Some(_) => Err("its activations are of other kinds".to_owned()),
         };
@@ -194,18 +204,15 @@ impl Task<'_> {
                 formula,
                 seen,
                 &domains,
-                &offered(other::DEGREES)?,
+                &offered(other::DEGREES, 0)?,
             ));
         }
         let ranges = seen.widened(true, margin).into_iter().enumerate();
         let radii = Values(ranges.map(|(part, range)| quieted(part, range).radius()).collect());
-        let best = |degree: usize| {
-            let widths = (0..rectifier::WIDTHS.len())
-                .filter(|&width| given.is_none_or(|given| given.width == width));
-            let each = widths
-                .map(|width| rectifier::replacement(site, seen, &radii, Choice { degree, width }));
-            each.min_by(|a, b| a.squared_error.total_cmp(&b.squared_error))
-        };
-        Ok(offered(rectifier::DEGREES)?.into_iter().filter_map(best).collect())
+        let bells = given.map(|given| &given.bells[..]);
+        let degrees = offered(rectifier::DEGREES, site.functions.len())?.into_iter();
+        Ok(degrees
+            .map(|degree| rectifier::replacement(site, seen, &radii, degree, bells))
+            .collect())
     }
 }

@@ -9,10 +9,10 @@ use crate::values::{Values, largest};
 use rayon::prelude::*;
 
 /// Each is the highest that so many levels reach.
-pub(super) const DEGREES: [usize; 5] = [7, 15, 31, 63, 127];
+pub(super) const DEGREES: [usize; 6] = [7, 15, 31, 63, 127, 255];
 /// What the points spread over the whole range weigh together, where the samples weigh one.
 const FLOOR: f64 = 0.01;
-const NODES: usize = 384;
+const NODES: usize = 512;
 /// A margin ends where the function grows to so many times the most that the samples gave.
 const GROWTH: f64 = 3.0;
 
@@ -111,7 +111,7 @@ pub(super) fn replacements(
             (site.functions[0].0, Operator::Series(series)),
         ];
         let squared_error = fits.iter().map(|fit| fit[index].1).sum();
-        Replacement { choice: Choice { degree, width: 0 }, operators, squared_error }
+        Replacement { choice: Choice { degree, bells: Vec::new() }, operators, squared_error }
     };
     degrees.iter().enumerate().map(replacement).collect()
 }

@@ -104,7 +104,7 @@ fn what_is_linear_folds_into_the_weights_beside_it() {
         ),
         (
             "s = Mul c c; q = Conv s w pads=[1,1,1,1]; a = Add q s; o = Mul a a".into(),
-            "linear square linear linear sum square linear",
+            "linear square linear sum square linear",
         ),
         (
             "s = Mul c c; h = Mul s 0.3; a = Add h x; q = Conv a w pads=[1,1,1,1]; o = Mul q q"

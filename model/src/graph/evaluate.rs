@@ -85,12 +85,7 @@ impl<T: Real> Evaluator<T> {
     fn apply(&self, index: usize, tensors: &[Vec<T>]) -> Vec<T> {
         let node = &self.graph.nodes[index];
         let (first, size) = (&tensors[node.inputs[0]], node.shape.size());
-        let combine = |update: fn(T, T) -> T| {
-            node.inputs[1..].iter().fold(first.clone(), |mut result, &input| {
-                result.iter_mut().zip(&tensors[input]).for_each(|(a, &b)| *a = update(*a, b));
-                result
-            })
-        };
+        let others = node.inputs[1..].iter().map(|&input| &tensors[input][..]);
         match &node.operator {
             Operator::Linear(Linear { map, bias, .. }) => {
                 let mut sums = match (map, &self.kernels[index]) {
@@ -106,8 +101,8 @@ impl<T: Real> Evaluator<T> {
                 }
                 sums
             }
-            Operator::Sum => combine(|a, b| a + b),
-            Operator::Product => combine(|a, b| a * b),
+            Operator::Sum => combine(first, others, |a, b| a + b),
+            Operator::Product => combine(first, others, |a, b| a * b),
             Operator::Polynomial(polynomial) => polynomial.apply(first, size),
             Operator::Activation(formula) => formula.apply(first, size),
             Operator::Series(series) => series.apply(first, size),
@@ -115,4 +110,15 @@ impl<T: Real> Evaluator<T> {
             Operator::Softmax(softmax) => softmax.apply(first, size),
         }
     }
+}
+
+fn combine<'a, T: Real>(
+    first: &[T],
+    others: impl Iterator<Item = &'a [T]>,
+    operation: impl Fn(T, T) -> T,
+) -> Vec<T> {
+    others.fold(first.to_vec(), |mut result, other| {
+        result.iter_mut().zip(other).for_each(|(a, &b)| *a = operation(*a, b));
+        result
+    })
 }

@@ -76,6 +76,10 @@ impl Formula {
 
     /// For any number of tensors of `size` elements, back to back.
     pub fn apply<T: Real>(&self, values: &[T], size: usize) -> Vec<T> {
+        // Most of calibration's activations are ReLU.
+        if *self == Self::of(Function::Max, &[0.0]) {
+            return values.iter().map(|&x| x.max(T::zero())).collect();
+        }
         let block = BLOCK.min(size);
         let mut columns = vec![0.0; self.0.len() * block];
         let mut result = Vec::with_capacity(values.len());

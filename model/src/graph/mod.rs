@@ -167,6 +167,14 @@ impl Graph {
         self.push(node.operator.clone(), inputs, &node.origins)
     }
 
+    pub fn weight_count(&self) -> usize {
+        let maps = self.nodes.iter().filter_map(|node| match &node.operator {
+            Operator::Linear(linear) => linear.map.linear().filter(|map| !map.is_fixed),
+            _ => None,
+        });
+        maps.map(|map| map.weights.len()).sum()
+    }
+
     /// Roughly, the multiplications that one image takes.
     pub fn work(&self) -> usize {
         let of_node = |node: &Node| match &node.operator {

@@ -66,12 +66,16 @@ impl Polynomial {
     pub fn apply<T: Real>(&self, inputs: &[T], size: usize) -> Vec<T> {
         let mut sums = vec![T::zero(); inputs.len()];
         for (sums, inputs) in sums.chunks_mut(size).zip(inputs.chunks(size)) {
-            for Values(values) in self.coefficients.iter().rev() {
+            for (step, Values(values)) in self.coefficients.iter().rev().enumerate() {
                 let run = size / values.len();
                 for ((sums, inputs), &value) in
                     sums.chunks_mut(run).zip(inputs.chunks(run)).zip(values)
                 {
                     let value = T::of(value);
+                    if step == 0 {
+                        sums.fill(value);
+                        continue;
+                    }
                     sums.iter_mut().zip(inputs).for_each(|(sum, &x)| *sum = *sum * x + value);
                 }
             }

@@ -2,10 +2,10 @@
 
 use super::error::{Problem, list_problems};
 use super::onnx::Signature;
-use crate::graph::{Formula, Function, Graph, Node, Operator};
+use crate::graph::{Formula, Function, Graph, Node, Operator, Polynomial};
 use crate::linear::{Gather, Map};
 use crate::values::Values;
-use crate::{Epilogue, Model, OutputFunction};
+use crate::{Epilogue, Model, OutputFunction, Shape};
 
 const INNER_SOFTMAX: &str =
     "it is supported only after the last weights; remove it or move it there";
@@ -25,9 +25,19 @@ impl Network {
     ) -> Result<Self, String> {
         let output_function = take_output_function(&mut graph);
         if !order.iter().copied().eq(0..order.len()) {
-            let (input, output) = (graph.shape(graph.output()), crate::Shape::vector(order.len()));
+            let (input, output) = (graph.shape(graph.output()), Shape::vector(order.len()));
             let sources = order.iter().map(|&element| Some(element as u32)).collect();
             graph.push(Map::from(Gather { input, output, sources }).into(), &[graph.output()], &[]);
+        }
+        // A binary RidgeClassifier gives only the score of its second class.
+        let has_two_classes = classes.as_ref().is_some_and(|classes| classes.len() == 2);
+        if has_two_classes && order.len() == 1 && output_function == OutputFunction::Identity {
+            let (input, output) = (graph.shape(graph.output()), Shape::vector(2));
+            let twice = Map::from(Gather { input, output, sources: vec![Some(0); 2] });
+            let signs = Polynomial::scaling(Values(vec![-1.0, 1.0]));
+            for operator in [twice.into(), Operator::Polynomial(signs)] {
+                graph.push(operator, &[graph.output()], &[]);
+            }
         }
         validate(&graph)?;
         let head = Epilogue::split(&graph).0;

@@ -80,20 +80,23 @@ impl<'a> Builder<'a> {
     pub fn settle(&mut self, mut value: Lazy) -> Result<Lazy, String> {
         let deepest =
             (0..value.terms.len()).max_by_key(|&at| self.depth(&value.terms[at])).unwrap_or(0);
-        let (term, is_alone) = (&value.terms[deepest], value.terms.len() == 1);
+        let term = &value.terms[deepest];
         let Some(gain) = term.gain.clone() else { return Ok(self.settle_without_gain(value)) };
+        let is_common = value.terms.iter().all(|other| other.gain == term.gain);
         let can_lead =
             term.maps.is_empty() && !self.is_rigid(term.source) && !gain.is_by_element(value.shape);
         let spread = gain.largest() * gain.map(f64::recip).largest();
-        if !(is_alone || can_lead && self.shortcuts.take(spread, GAIN_SPREAD)?) {
+        if !(is_common || can_lead && self.shortcuts.take(spread, GAIN_SPREAD)?) {
             return Ok(self.settle_without_gain(value));
         }
         let shift = value.shift.take();
-        if !is_alone {
+        if is_common {
+            value.terms.iter_mut().for_each(|term| term.gain = None);
+        } else {
             // The other terms have levels to spare.
             value = value.times(&gain.map(f64::recip));
+            value.terms[deepest].gain = None;
         }
-        value.terms[deepest].gain = None;
         let tensor = self.compute(value);
         Ok(self.lazy(tensor).times(&gain).plus(shift.as_ref()))
     }

@@ -1,6 +1,6 @@
 //! The ranges on which `volley approximate` fitted its polynomials, in the file's metadata.
 //!
-//! The key is `volley.range:` and the name of a polynomial's last node. The value lists the lowest
+//! The key is `volley.range:` and the name of a polynomial's last Mul. The value lists the lowest
 //! inputs, a semicolon, and the highest: one for each channel, or for each element.
 
 use super::proto::{ModelProto, StringStringEntryProto};

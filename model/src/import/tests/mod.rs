@@ -3,8 +3,11 @@
 mod exports;
 mod files;
 mod graphs;
+mod inputs;
 mod mutation;
+mod onnx_nodes;
 mod refusals;
+mod sklearn;
 mod weights_csv;
 
 use super::onnx::proto::*;
@@ -26,14 +29,17 @@ pub(crate) fn npy_data(path: &Path) -> Vec<u8> {
     bytes[10 + usize::from(u16::from_le_bytes([bytes[8], bytes[9]]))..].to_vec()
 }
 
+pub(crate) fn floats(path: &Path) -> Vec<f32> {
+    npy_data(path).as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
+}
+
 pub(crate) fn pixels(bytes: &[u8]) -> Vec<f32> {
     bytes.iter().map(|&byte| f32::from(byte) / 255.0).collect()
 }
 
 /// The images that lie beside a model, and ONNX Runtime's scores for them.
 pub(crate) fn recorded(model: &Path) -> (Vec<f32>, Vec<f64>) {
-    let scores = npy_data(&model.with_extension("scores.npy"));
-    let scores = scores.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes).into());
+    let scores = floats(&model.with_extension("scores.npy")).into_iter().map(f64::from);
     (pixels(&npy_data(&model.with_extension("images.npy"))), scores.collect())
 }
 

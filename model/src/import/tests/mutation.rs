@@ -1,11 +1,13 @@
 //! Damaged models are refused, or are models that evaluate. Nothing panics.
 
 use super::*;
+use crate::testing::random_sketch;
+use crate::{Recipe, Samples};
 use rand::seq::{IndexedMutRandom, IndexedRandom};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const EXPORTS: [&str; 9] = [
+const EXPORTS: [&str; 13] = [
     "windows_dynamo",
     "windows_script",
     "polynomials_dynamo",
@@ -15,11 +17,17 @@ const EXPORTS: [&str; 9] = [
     "keras_on_torch",
     "keras_activations",
     "unsupported",
+    "sklearn_svc",
+    "sklearn_sgd",
+    "sklearn_binary_mlp",
+    "sklearn_quadratic",
 ];
 const NUMBERS: [i64; 12] = [0, 0, 1, 1, 2, 3, 5, -1, -2, 1 << 31, i64::MAX, i64::MIN];
 const OPERATORS: &str = "Conv AveragePool GlobalAveragePool ReduceMean ReduceProd Pad Gemm MatMul \
     BatchNormalization Softmax Dropout CastLike Flatten Reshape Squeeze Unsqueeze Transpose Expand \
-    ConstantOfShape Shape Size Gather Slice Split Concat Range Add Div Pow Where Sum Clip MaxPool";
+    ConstantOfShape Shape Size Gather Slice Split Concat Range Add Div Pow Where Sum Clip MaxPool \
+    ConvTranspose Resize Tile GatherND GatherElements DepthToSpace ReduceMax GlobalMaxPool Max \
+    LayerNormalization InstanceNormalization LpNormalization";
 
 /// Imports many mutants, which must include both sound and refused ones.
 fn survive(seed: u64, mutant: impl Fn(&mut ChaCha8Rng) -> Option<Model>) {
@@ -27,13 +35,18 @@ fn survive(seed: u64, mutant: impl Fn(&mut ChaCha8Rng) -> Option<Model>) {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let mut accepted = 0;
     for model in (0..rounds).filter_map(|_| mutant(&mut random)) {
-        assert_eq!(model.scores(&vec![0.5; model.input().size()]).len(), model.outputs());
+        let image = vec![0.5; model.input().size()];
+        assert_eq!(model.scores(&image).len(), model.outputs());
+        let samples = Samples { images: &image, is_calibration: accepted % 16 == 0 };
+        if let Ok(fitted) = Recipe::choose(&model, &samples, 0.99) {
+            assert_eq!(fitted.scores(&image).len(), model.outputs());
+        }
         accepted += 1;
     }
     assert!(0 < accepted && accepted < rounds, "{accepted} of {rounds} were accepted");
 }
 
-fn exports() -> [Vec<u8>; 9] {
+fn exports() -> [Vec<u8>; 13] {
     EXPORTS.map(|name| std::fs::read(fixture(&format!("{name}.onnx"))).unwrap())
 }
 
@@ -101,6 +114,9 @@ fn damaged_onnx_graphs() {
     let exports = exports().map(|bytes| ModelProto::decode(&bytes[..]).unwrap());
     survive(2, |random| {
         let mut model = exports.choose(random)?.clone();
+        if random.random() {
+            model = ModelProto::decode(&random_sketch(random.random(), true).bytes()[..]).ok()?;
+        }
         for _ in 0..random.random_range(1..5) {
             damage_graph(model.graph.as_mut()?, random);
         }

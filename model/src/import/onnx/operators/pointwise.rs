@@ -130,9 +130,9 @@ pub(super) fn apply(
     }
     let size = checked_size(&dims)?;
     let data_type = match node.operator() {
-        "Equal" | "Greater" | "GreaterOrEqual" | "Less" | "LessOrEqual" => BOOL,
+        "Equal" | "Greater" | "GreaterOrEqual" | "Less" | "LessOrEqual" | "Not" => BOOL,
+        "Cast" | "CastLike" if function == Function::Greater => BOOL,
         "Where" => operands[1].data_type()?,
-        "Not" => BOOL,
         _ => operands[0].data_type()?,
     };
     let flows = operands.iter().filter_map(|operand| match operand {

@@ -10,6 +10,7 @@ use crate::import::onnx::proto::data_type::is_float;
 use crate::import::onnx::tensor::{Tensor, spread_indices};
 use crate::import::onnx::trace::Tracer;
 use crate::linear::{LinearMap, Map};
+use crate::sequential::algebra::MAX_DEGREE;
 use crate::sequential::{Layer, Pool};
 use crate::{Shape, chain};
 use std::collections::HashMap;
@@ -143,6 +144,24 @@ impl Blocks {
     }
 }
 
+/// scikit-learn's PolynomialFeatures multiplies a few columns so.
+fn product(tracer: &mut Tracer, node: &Node, flow: &Flow, parts: &[Vec<usize>]) -> Traced<Flow> {
+    if parts[0].len() > MAX_DEGREE {
+        return Err(
+            "a product of more than seven values is not supported; use a sum or a mean".into()
+        );
+    }
+    let by_element = Flow { order: (0..flow.size()).collect(), ..tracer.settle(flow)? };
+    let factor = |tracer: &mut Tracer, at: usize| {
+        let layout = (Shape::vector(parts.len()), (0..parts.len()).collect());
+        tracer.copy(node, &by_element, layout, parts.iter().map(|part| Some(part[at])))
+    };
+    (1..parts[0].len()).try_fold(factor(tracer, 0)?, |so_far, at| {
+        let next = factor(tracer, at)?;
+        tracer.apply(node, Operator::Product, &[&so_far, &next])
+    })
+}
+
 fn of_flow(
     tracer: &mut Tracer,
     node: &Node,
@@ -155,7 +174,7 @@ fn of_flow(
         return Ok(flow.clone());
     }
     if reduction == Reduction::Product {
-        return Err("a product over an axis is not supported; use a sum or a mean".into());
+        return product(tracer, node, flow, parts);
     }
     let keeps_channels = |blocks: &Blocks| blocks.sets[0].len() == input.channels;
     let blocks = Blocks::find(input, parts)

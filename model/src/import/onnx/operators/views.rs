@@ -1,5 +1,7 @@
 //! Operators that rearrange or relabel values without computing anything.
 
+use super::pointwise::apply;
+use crate::graph::Function;
 use crate::import::onnx::flow::Flow;
 use crate::import::onnx::node::{Node, Refusal, Traced, Value, distinct_axes, malformed};
 use crate::import::onnx::proto::data_type::{BOOL, INT32, INT64, is_float};
@@ -99,7 +101,7 @@ pub(super) fn dropout(_: &mut Tracer, node: &Node) -> Traced<Value> {
 }
 
 /// A cast between floating-point types changes nothing, since all are computed in double.
-pub(super) fn cast(_: &mut Tracer, node: &Node) -> Traced<Value> {
+pub(super) fn cast(tracer: &mut Tracer, node: &Node) -> Traced<Value> {
     let data_type = match node.int("to")? {
         Some(to) => i32::try_from(to).unwrap_or_default(),
         None => node.input(1)?.data_type()?,
@@ -110,6 +112,11 @@ pub(super) fn cast(_: &mut Tracer, node: &Node) -> Traced<Value> {
         (_, same) if same == input.data_type()? => return Ok(input.clone()),
         (Value::Flow(flow), _) if is_float(data_type) => {
             return Ok(Value::Flow(Flow { data_type, ..flow.clone() }));
+        }
+        (Value::Flow(flow), INT32 | INT64) if flow.data_type == BOOL => return Ok(input.clone()),
+        (Value::Flow(_), BOOL) => {
+            let size = apply(tracer, node, Function::Abs, std::slice::from_ref(input))?;
+            return apply(tracer, node, Function::Greater, &[size, 0.0.into()]);
         }
         (Value::Constant(_), _) if is_float(data_type) => |value| value,
         (Value::Constant(_), INT32 | INT64) => f64::trunc,
