@@ -62,28 +62,59 @@ fn an_acl_user_needs_only_the_documented_rights() {
     assert_hidden(&refused.fails(5, &["~volley:*"]));
 }
 
-#[test]
-fn tls_works_and_checks_the_certificate() {
-    let mut site = Site::encrypted(1);
-    let request = "req -x509 -newkey rsa:2048 -nodes -keyout tls.key -out tls.crt -subj /CN=redis \
-        -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
+/// Makes `NAME.key` and `NAME.crt`, which is its own authority, and returns their paths.
+fn self_signed(site: &Site, name: &str) -> [String; 2] {
+    let request = format!(
+        "req -x509 -newkey rsa:2048 -nodes -keyout {name}.key -out {name}.crt -subj /CN={name} \
+         -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE"
+    );
     let made = Command::new("openssl").args(request.split(' ')).current_dir(site.path("")).output();
     assert!(made.expect("this test needs openssl").status.success());
-    let [key, certificate] =
-        ["tls.key", "tls.crt"].map(|name| site.path(name).display().to_string());
+    ["key", "crt"].map(|ending| site.path(&format!("{name}.{ending}")).display().to_string())
+}
+
+#[test]
+fn tls_checks_the_certificates_of_both_sides() {
+    let mut site = Site::encrypted(1);
+    let ([key, certificate], [_, client]) =
+        (self_signed(&site, "redis"), self_signed(&site, "client"));
     let port = free_port().to_string();
-    let _redis = RedisServer::start(
+    let redis = RedisServer::start(
         &[
             ["--tls-port", &port],
             ["--tls-key-file", &key],
             ["--tls-cert-file", &certificate],
-            ["--tls-auth-clients", "no"],
-            ["--requirepass", PASSWORD],
+            ["--tls-ca-cert-file", &client],
         ]
         .concat(),
     );
-    let url = format!("rediss://:{PASSWORD}@127.0.0.1:{port}");
-    let untrusted = site.start(&format!("volley status --redis {url}"));
-    assert_hidden(&untrusted.fails(5, &["certificate", "SSL_CERT_FILE"]));
-    check_job(&mut site, &[("VOLLEY_REDIS_URL", &url), ("SSL_CERT_FILE", &certificate)]);
+    redis.run(&["ACL", "SETUSER", "volley", "on", &format!(">{PASSWORD}"), "~*", "+@all"]);
+    let url = format!("rediss://volley:{PASSWORD}@127.0.0.1:{port}");
+    for (options, code, words) in [
+        ("", 5, ["certificate", "SSL_CERT_FILE"]),
+        (" --redis-ca redis.crt", 5, ["client certificate", "--redis-cert"]),
+        (
+            " --redis-ca redis.crt --redis-cert redis.crt --redis-key redis.key",
+            5,
+            ["trusts", "--redis-cert"],
+        ),
+        (
+            " --redis-ca redis.crt --redis-cert client.crt --redis-key redis.key",
+            5,
+            ["not the key", "--redis-key"],
+        ),
+        (" --redis-cert client.crt", 1, ["client.crt", "no private key"]),
+        (" --redis-ca missing.crt", 1, ["missing.crt", "No such file"]),
+    ] {
+        assert_hidden(
+            &site.start(&format!("volley status --redis {url}{options}")).fails(code, &words),
+        );
+    }
+    let shown = [("VOLLEY_REDIS_CERT", "client.crt"), ("VOLLEY_REDIS_KEY", "client.key")];
+    let trusting = [("VOLLEY_REDIS_URL", url.as_str()), ("SSL_CERT_FILE", &certificate)];
+    check_job(&mut site, &[trusting, shown].concat());
+
+    redis.run(&["CONFIG", "SET", "tls-auth-clients", "no"]);
+    site.variables.clear();
+    site.succeed(&format!("volley status --redis {url} --redis-ca redis.crt"));
 }

@@ -119,3 +119,43 @@ fn a_worker_loads_a_model_once_and_leaves_one_that_is_too_large() {
     small.fails(1, &["memory"]);
     assert_eq!((cluster.tasks("queued"), &cluster.status()["retries"]), (2, &0.into()));
 }
+
+#[test]
+fn a_worker_claims_nothing_while_it_loads() {
+    let cluster = Cluster::new(1);
+    cluster.succeed(SUBMIT);
+    // Another worker of the machine is still fetching the keys into the cache that they share.
+    std::fs::create_dir(cluster.path("cache")).unwrap();
+    let hash = blake3::hash(&cluster.read("public/evaluation.keys"));
+    let draft = std::fs::File::create(cluster.path(&format!("cache/{hash}.draft"))).unwrap();
+    draft.lock().unwrap();
+    let loading = [(); 2].map(|()| cluster.start("volley-worker --cache cache"));
+    wait_until("both are there", || cluster.status()["workers"] == 2);
+    assert_eq!((cluster.tasks("running"), cluster.tasks("queued")), (0, 2));
+    let [stopped, outrun] = loading;
+    stopped.signal("TERM");
+    assert_eq!(stopped.end().code, 143);
+    let unwritable = cluster.succeed("volley-worker --cache x.npy");
+    assert!(unwritable.stderr.contains("going on without the cache"));
+    outrun.succeeds();
+    cluster.check_results();
+}
+
+#[test]
+fn a_job_can_be_cancelled_ahead_and_then_forgotten() {
+    let cluster = Cluster::new(1);
+    let mut early = cluster.start("volley-worker");
+    early.await_log("waiting for job");
+    cluster.succeed("volley cancel --ahead");
+    early.fails(3, &["cancelled"]);
+    cluster.start("volley fetch --wait --out results.enc").fails(3, &["cancelled"]);
+    cluster.start("volley-worker --await-rerun 1").fails(3, &["cancelled"]);
+
+    let mut patient = cluster.start("volley-worker --await-rerun 600");
+    patient.await_log("for a new one");
+    cluster.succeed("volley cancel --forget");
+    patient.await_log("waiting for job");
+    cluster.succeed(SUBMIT);
+    patient.succeeds();
+    cluster.check_results();
+}

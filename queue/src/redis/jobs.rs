@@ -78,10 +78,10 @@ impl RedisBroker {
         }
     }
 
-    /// The job that has this name.
+    /// The job that has this name, once no failover can make it vanish.
     pub fn find(&self, name: &str) -> Result<(Job, JobSpec)> {
         let (run, spec, _, _, store): FindReply =
-            self.on_job(&scripts::FIND, &any_run(name)?, NO_ARGUMENTS)?;
+            self.on_job_durably(&scripts::FIND, &any_run(name)?, NO_ARGUMENTS)?;
         Ok((Job { name: name.into(), run, store }, from_json(&spec)?))
     }
 

@@ -8,7 +8,7 @@ use super::replies::Fault;
 use super::sentinel::Sentinels;
 use super::{RedisOptions, durability};
 use crate::patience::Patience;
-use crate::{Result, lock};
+use crate::{Error, Result, lock};
 use redis::{Connection, ConnectionInfo, RedisResult};
 use std::collections::{HashMap, VecDeque};
 use std::sync::Mutex;
@@ -134,7 +134,14 @@ impl Pool {
             let opened = self.connection(&node);
             let was_reached = opened.is_ok();
             let reply = opened.and_then(|mut connection| {
-                let reply = request(&mut connection, &node);
+                let reply = request(&mut connection, &node).or_else(|fault| {
+                    // Only the true primary may say that a job has ended.
+                    if matches!(&fault, Fault::Job(error) if !matches!(error, Error::NoSuchJob(_)))
+                    {
+                        self.check_still_primary(&node)?;
+                    }
+                    Err(fault)
+                });
                 if !matches!(reply, Err(Fault::Lost(_) | Fault::Refused(_))) {
                     lock(&self.routes).idle.push((node.clone(), connection));
                 }

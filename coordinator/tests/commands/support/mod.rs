@@ -3,8 +3,15 @@
 mod process;
 #[path = "../../../../queue/tests/brokers/support/redis_server.rs"]
 pub mod redis_server;
+pub mod s3_server;
+#[path = "../../../../queue/tests/brokers/support/store.rs"]
+mod store;
+#[path = "../../../../queue/tests/brokers/support/topologies.rs"]
+pub mod topologies;
 
 use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -17,6 +24,7 @@ use volley_network::{Model, Plan, Schedule};
 
 pub use process::{Outcome, Process};
 use redis_server::{RedisServer, wait_until};
+pub use store::{Store, files_below};
 
 /// Of `tiny.onnx`, whose first stage has a task for each of two kernels.
 pub const PIXELS: usize = 64;
@@ -27,6 +35,18 @@ pub const DECRYPT: &str = "volley decrypt results.enc --secret secret.key --out 
 
 pub fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../model/tests/fixtures").join(name)
+}
+
+/// The whole reply, which is empty if nobody listens.
+pub fn http_get(address: &str, path: &str) -> String {
+    let mut reply = String::new();
+    if let Ok(mut stream) = TcpStream::connect(address) {
+        let request =
+            format!("GET {path} HTTP/1.1\r\nHost: {address}\r\nConnection: close\r\n\r\n");
+        let _ =
+            stream.write_all(request.as_bytes()).and_then(|()| stream.read_to_string(&mut reply));
+    }
+    reply
 }
 
 /// Holds `tiny.onnx`, random images in `x.npy`, and the plain model's predictions in `y.txt`.
@@ -103,9 +123,11 @@ impl Site {
     }
 
     pub fn write_images(&self, name: &str, pixels: &[f32]) {
-        let count = pixels.len() / PIXELS;
-        let header =
-            format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({count}, 8, 8)}}");
+        self.write_array(name, &format!("{}, 8, 8", pixels.len() / PIXELS), pixels);
+    }
+
+    pub fn write_array(&self, name: &str, shape: &str, pixels: &[f32]) {
+        let header = format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({shape})}}");
         let mut bytes = b"\x93NUMPY\x01\x00\x76\x00".to_vec();
         bytes.extend(format!("{header:117}\n").bytes());
         bytes.extend(pixels.iter().flat_map(|pixel| pixel.to_le_bytes()));
@@ -161,7 +183,7 @@ fn best(scores: &[f64]) -> usize {
 
 /// An encrypted site whose commands all mean the job `job` on one Redis.
 pub struct Cluster {
-    site: Site,
+    pub site: Site,
     pub redis: RedisServer,
 }
 

@@ -77,6 +77,17 @@ impl RedisServer {
         });
     }
 
+    /// All its data, as an RDB file.
+    pub fn snapshot(&self) -> Vec<u8> {
+        self.run(&["SAVE"]);
+        std::fs::read(self.folder.path().join("dump.rdb")).unwrap()
+    }
+
+    pub fn restore(&mut self, snapshot: &[u8]) {
+        std::fs::write(self.folder.path().join("dump.rdb"), snapshot).unwrap();
+        self.restart();
+    }
+
     /// With SIGKILL.
     pub fn kill(&mut self) {
         if let Some(mut process) = self.process.take() {
