@@ -18,6 +18,7 @@ x-job: &job
   VOLLEY_REDIS_URL: redis://redis
   VOLLEY_JOB: compose
   VOLLEY_LOG:
+  VOLLEY_LOG_FORMAT:
 
 # A variable without a value is passed on if it is set.
 x-images: &images
@@ -28,6 +29,9 @@ x-images: &images
   VOLLEY_INVERT:
   VOLLEY_PIXEL_MAX:
   VOLLEY_CHANNEL_AXIS:
+  VOLLEY_MEAN:
+  VOLLEY_STD:
+  VOLLEY_MEMORY_GB:
 
 services:
   # Clears the last run and makes a new Redis password. The only service that runs as root.
@@ -49,6 +53,7 @@ services:
       - control:/work/control
       - exchange:/work/exchange
       - redis:/work/redis
+      - cache:/work/cache
       - ${FILES:-./files}/results:/work/files/results
 
   redis:
@@ -73,6 +78,9 @@ services:
       VOLLEY_SCHEDULE:
       VOLLEY_CALIBRATE:
       VOLLEY_WINDOW:
+      VOLLEY_BATCH_SIZE:
+      VOLLEY_PUBLIC_WEIGHTS:
+      VOLLEY_AGREEMENT:
     volumes:
       - control:/work/control
       - exchange:/work/exchange
@@ -87,10 +95,13 @@ services:
       <<: *job
       VOLLEY_THREADS:
       VOLLEY_LEASE:
+      VOLLEY_CACHE: cache
+      VOLLEY_CACHE_GB:
     restart: on-failure:5
     deploy:
       replicas: ${WORKERS:-2}
     volumes:
+      - cache:/work/cache
       - control:/work/control:ro
 
   # Makes the keys and decrypts the results. It alone has the secret key, and it never has the model.
@@ -100,6 +111,8 @@ services:
     command: [volley-compose, decryptor]
     environment:
       <<: [*job, *images]
+      VOLLEY_CLASSES:
+      VOLLEY_OUT:
     volumes:
       - secret:/work/secret
       - control:/work/control
@@ -112,6 +125,7 @@ networks:
     internal: true
 
 volumes:
+  cache:
   control:
   exchange:
   redis:

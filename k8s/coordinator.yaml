@@ -4,8 +4,8 @@ kind: Job
 metadata:
   name: coordinator
 spec:
-  # Enough to outlast a Redis that still waits for its volume.
-  backoffLimit: 6
+  # The script gives up before this, after six crashes, since only it can end the other Jobs.
+  backoffLimit: 20
   podFailurePolicy:
     rules:
       # A reclaimed spot node or a drain is no failure of the pod.
@@ -44,6 +44,9 @@ spec:
             - configMapRef: {name: job}
             - configMapRef: {name: inputs}
           env:
+            - name: RUN_ID
+              valueFrom:
+                fieldRef: {fieldPath: "metadata.labels['batch.kubernetes.io/controller-uid']"}
             - name: VOLLEY_REDIS_PASSWORD
               valueFrom:
                 secretKeyRef: {name: redis, key: password}

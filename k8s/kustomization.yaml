@@ -11,6 +11,11 @@ resources:
   - workers.yaml
   - decryptor.yaml
 
+# Uncomment the overlays that you want, and keep their order.
+components:
+  # - overlays/autoscale
+  # - overlays/store
+
 images:
   # Set newName to where you pushed the image.
   - name: volley
@@ -21,7 +26,6 @@ configMapGenerator:
   - name: job
     literals:
       - VOLLEY_REDIS_URL=redis://redis:6379
-      # Give each run a new name.
       - VOLLEY_JOB=run-1
   - name: inputs
     # Empty, it runs the bundled model on the MNIST test set. For example:

@@ -1,5 +1,5 @@
 # A work queue: without `completions`, the Job is over once a worker exits 0, and a worker does
-# that only when every image is answered. Workers have no volumes.
+# that only when every image is answered. Workers mount only their cache.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -37,6 +37,10 @@ spec:
           envFrom:
             - configMapRef: {name: job}
           env:
+            # The last run's job may still be there when a new run's workers start.
+            - {name: VOLLEY_AWAIT_RERUN, value: "60"}
+            - {name: VOLLEY_CACHE, value: cache}
+            - {name: VOLLEY_CACHE_GB, value: "20"}
             - name: VOLLEY_REDIS_PASSWORD
               valueFrom:
                 secretKeyRef: {name: redis, key: password}
@@ -51,3 +55,8 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: cache, mountPath: /work/cache}
+      volumes:
+        - name: cache
+          emptyDir: {sizeLimit: 21Gi}

@@ -21,7 +21,9 @@ import yaml  # type: ignore[import-untyped, unused-ignore]
 
 Manifest = dict[str, Any]
 
-IMAGES = 70
+FIXTURES = Path(__file__).parent.parent / "model/tests/fixtures"
+MODEL = (FIXTURES / "tiny.onnx").read_bytes()
+IMAGES = (FIXTURES / "tiny.images.npy").read_bytes()
 # Not a measure of speed: it turns a hang into a failure.
 PATIENCE_SECONDS = 1200
 MANIFESTS: list[Manifest] = list(yaml.safe_load_all(Path(os.environ["MANIFESTS"]).read_text()))
@@ -32,7 +34,7 @@ def of_kind(kind: str) -> dict[str, Manifest]:
 
 
 def pods() -> dict[str, Manifest]:
-    owners = of_kind("Job") | of_kind("StatefulSet")
+    owners = of_kind("Job") | of_kind("StatefulSet") | of_kind("Deployment")
     return of_kind("Pod") | {name: m["spec"]["template"] for name, m in owners.items()}
 
 
@@ -41,9 +43,9 @@ def selects(selector: Manifest, pod: Manifest) -> bool:
     return all(pod["metadata"]["labels"].get(k) == v for k, v in wanted.items())
 
 
-def predictions(path: Path) -> list[tuple[str, str]]:
+def first_scores(path: Path) -> list[float]:
     with path.open(newline="") as file:
-        return [(row["image"], row["prediction"]) for row in csv.DictReader(file)]
+        return [float(row["score_0"]) for row in csv.DictReader(file)]
 
 
 class Confinement(unittest.TestCase):
@@ -52,10 +54,11 @@ class Confinement(unittest.TestCase):
             name
             for name, pod in pods().items()
             for volume in pod["spec"].get("volumes", [])
-            if volume["persistentVolumeClaim"]["claimName"] == "secret-key"
+            if volume.get("persistentVolumeClaim", {}).get("claimName") == "secret-key"
         ]
         self.assertEqual(holders, ["decryptor"])
-        self.assertNotIn("volumes", pods()["workers"]["spec"])
+        kinds = [set(volume) for volume in pods()["workers"]["spec"]["volumes"]]
+        self.assertEqual(kinds, [{"name", "emptyDir"}])
 
     def test_every_pod_is_restricted(self) -> None:
         for name, pod in pods().items():
@@ -71,19 +74,20 @@ class Confinement(unittest.TestCase):
                     self.assertIs(context["readOnlyRootFilesystem"], True)
                     self.assertEqual(context["capabilities"], {"drop": ["ALL"]})
 
-    def test_the_network_policy_lets_exactly_the_jobs_reach_redis(self) -> None:
+    def test_the_network_policy_lets_exactly_the_roles_reach_the_servers(self) -> None:
         def selected(selector: Manifest) -> set[str]:
             return {name for name, pod in pods().items() if selects(selector, pod)}
 
         policies = {name: m["spec"] for name, m in of_kind("NetworkPolicy").items()}
-        server, clients = policies["redis"], policies["redis-clients"]
-        admitted = server["ingress"][0]["from"][0]["podSelector"]
-        reachable = clients["egress"][0]["to"][0]["podSelector"]
         self.assertEqual(selected(policies["deny-all"]["podSelector"]), set(pods()))
-        self.assertEqual(selected(server["podSelector"]), {"redis"})
-        self.assertEqual(selected(reachable), {"redis"})
-        self.assertEqual(selected(admitted), set(of_kind("Job")))
-        self.assertEqual(selected(clients["podSelector"]), set(of_kind("Job")))
+        roles = set(of_kind("Job") | of_kind("Deployment"))
+        for name in of_kind("StatefulSet"):
+            server, clients = policies[name], policies[f"{name}-clients"]
+            users = roles if name == "redis" else roles - {"metrics"}
+            self.assertEqual(selected(server["podSelector"]), {name})
+            self.assertEqual(selected(clients["egress"][0]["to"][0]["podSelector"]), {name})
+            self.assertEqual(selected(server["ingress"][0]["from"][0]["podSelector"]), users)
+            self.assertEqual(selected(clients["podSelector"]), users)
 
 
 class LocalCluster(unittest.TestCase):
@@ -91,17 +95,23 @@ class LocalCluster(unittest.TestCase):
 
     def setUp(self) -> None:
         self.root = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        self.inputs: dict[str, str] = {}
+        self.run_id = ""
         self.secrets = {("redis", "password"): secrets.token_hex(16)}
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port: int = probe.getsockname()[1]
 
     def environment(self, container: Manifest) -> dict[str, str]:
-        variables = {"PATH": os.environ["PATH"], "VOLLEY_LIMIT": str(IMAGES)}
+        variables = {"PATH": os.environ["PATH"]}
         for source in container.get("envFrom", []):
             config = of_kind("ConfigMap")[source["configMapRef"]["name"]]
             variables |= config.get("data") or {}
         for variable in container["env"]:
-            if reference := variable["valueFrom"].get("secretKeyRef"):
+            if "value" in variable:
+                value = variable["value"]
+            elif "fieldRef" in variable["valueFrom"]:
+                value = self.run_id
+            elif reference := variable["valueFrom"].get("secretKeyRef"):
                 value = self.secrets[reference["name"], reference["key"]]
             else:
                 field = variable["valueFrom"]["resourceFieldRef"]["resource"]
@@ -114,7 +124,7 @@ class LocalCluster(unittest.TestCase):
             port = service["spec"]["ports"][0]["port"]
             self.assertEqual(url, f"redis://{host}:{port}")
             variables["VOLLEY_REDIS_URL"] = f"redis://127.0.0.1:{self.port}"
-        return variables
+        return variables | self.inputs
 
     def start(self, name: str, *extra: str) -> subprocess.Popen[bytes]:
         (container,) = pods()[name]["spec"]["containers"]
@@ -143,33 +153,49 @@ class LocalCluster(unittest.TestCase):
             os.killpg(process.pid, signal.SIGKILL)
             process.wait()
 
-    def complete(self, processes: list[subprocess.Popen[bytes]]) -> None:
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while any(statuses := [process.poll() != 0 for process in processes]):
-            failed = [p.args for p in processes if p.returncode]
-            self.assertEqual(failed, [])
-            self.assertLess(time.monotonic(), deadline, f"still running: {statuses}")
-            time.sleep(0.2)
+    def run_jobs(self, model: bytes, expected_statuses: set[int]) -> None:
+        """The coordinator starts last, so that the others first meet what the last run left."""
+        for folder, content in ("model", model), ("images", IMAGES):
+            (self.root / "files" / folder).mkdir(parents=True, exist_ok=True)
+            (self.root / "files" / folder / "input").write_bytes(content)
+        self.run_id = secrets.token_hex(4)
+        processes = [self.start(name) for name in ("decryptor", "workers", "workers")]
+        time.sleep(1)
+        processes.append(self.start("coordinator"))
+        statuses = {process.wait(PATIENCE_SECONDS) for process in processes}
+        self.assertEqual(statuses, expected_statuses)
 
-    def test_the_jobs_give_the_predictions_of_a_local_run(self) -> None:
-        expected = self.root / "local.csv"
-        local = ["volley", "run", "--limit", str(IMAGES), "--out", str(expected)]
-        subprocess.run(local, check=True)
-        self.assertEqual(len(predictions(expected)), IMAGES)
+    def checked_scores(self) -> list[float]:
+        local, results = self.root / "local.csv", self.root / "files/results/predictions.csv"
+        command = ["volley", "run", "--simulate", "--out", str(local)]
+        variables = os.environ | self.inputs
+        subprocess.run(command, check=True, cwd=self.root, env=variables, stdout=subprocess.DEVNULL)
+        for found, expected in zip(first_scores(results), first_scores(local), strict=True):
+            self.assertAlmostEqual(found, expected, delta=0.001)
+        results.unlink()
+        return first_scores(local)
 
+    def test_each_run_under_one_name_answers_for_its_own_model(self) -> None:
+        self.inputs = {
+            "VOLLEY_MODEL": "files/model/input",
+            "VOLLEY_IMAGES": "files/images/input",
+            "VOLLEY_AWAIT_RERUN": "8",
+        }
         self.start("redis", "--bind", "127.0.0.1", "--port", str(self.port))
-        # The second round is what follows when every pod is evicted and replaced.
-        for _ in range(2):
-            self.complete(
-                [
-                    self.start(name)
-                    for name, job in of_kind("Job").items()
-                    for _ in range(job["spec"].get("parallelism", 1))
-                ]
-            )
-            results = self.root / "files/results/predictions.csv"
-            self.assertEqual(predictions(results), predictions(expected))
-            results.unlink()
+        keys = self.root / "files/exchange/run-1/public/encryption.key"
+        self.run_jobs(MODEL, {0})
+        scores, first_keys = self.checked_scores(), keys.read_bytes()
+        self.run_jobs(MODEL, {0})
+        self.checked_scores()
+        self.assertEqual(keys.read_bytes(), first_keys, "the same inputs resume")
+        # The middle of the file is within a layer's weights.
+        middle = len(MODEL) // 2
+        self.run_jobs(MODEL[:middle] + bytes(128) + MODEL[middle + 128 :], {0})
+        self.assertGreater(math.dist(self.checked_scores(), scores), 0.01)
+        # The coordinator's error ends the other Jobs.
+        self.run_jobs(b"no model", {1, 3})
+        self.run_jobs(MODEL, {0})
+        self.checked_scores()
 
 
 if __name__ == "__main__":

@@ -144,6 +144,8 @@ impl Soak {
             process.succeeds();
         }
         self.await_primary();
+        // A worker that outlived the job and was then killed may have left an orphan for this sweep.
+        self.site.succeed("volley fetch --out results.enc");
         self.site.succeed(DECRYPT);
         self.site.check_answers(self.site.images());
         let status = self.site.succeed("volley status --json").json();
