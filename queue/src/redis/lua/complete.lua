@@ -31,7 +31,7 @@ for computed = leased, stage do
   local tasks = computed == leased and #entries or stage_tasks(computed)
   local ago_us = ages_us[computed - leased + 1]
   add('done:' .. computed, tasks)
-  add('busy_us:' .. computed, ago_us[1] - ago_us[2])
+  add('busy_us:' .. computed, math.max(0, ago_us[1] - ago_us[2]))
   spans = (spans and spans .. ',' or '')
     .. string.format('{"worker":%s,"stage":%d,"tasks":%d,"start_us":%s,"end_us":%s}',
       cjson.encode((split_consumer(consumer))), computed, tasks,
