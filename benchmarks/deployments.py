@@ -77,7 +77,7 @@ class Site(ExitStack):
 
     def run(self, meanwhile: Callable[[], None] = lambda: None) -> list[Measured]:
         """Returns the workers."""
-        workers = [self.start("volley-worker", "--threads", 1, "--lease", 10) for _ in range(2)]
+        workers = [self.start("volley-worker", "--threads", 1) for _ in range(2)]
         out = self.folder / "out.csv"
         run = self.start("volley", "run", "--limit", self.images, "--out", out)
         meanwhile()
@@ -104,7 +104,6 @@ def share(site: Site) -> None:
     before = counters()
     workers = sum(worker.cpu for worker in site.run())
     after = counters()
-    print(ask(port, "INFO", "commandstats").replace("\r", ""))
     time.sleep(20)
     rested = counters()
     cpu, wall = after[0] - before[0], after[2] - before[2]

@@ -12,7 +12,7 @@ use volley_queue::{Job, JobSpec, RedisBroker, Stage, State, Status};
 use crate::interrupt;
 use crate::pipeline::Batching;
 
-const LONGEST_PAUSE_SECONDS: f64 = 2.0;
+const LONGEST_PAUSE_SECONDS: f64 = 3.0;
 const INTERRUPT_CHECK: Duration = Duration::from_millis(50);
 const FIRST_WARNING: Duration = Duration::from_secs(5);
 const WARNING_INTERVAL: Duration = Duration::from_secs(60);

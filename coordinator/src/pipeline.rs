@@ -86,13 +86,14 @@ pub fn collect<B: Broker>(
         let size = broker.batches_per_call().max(2 * rayon::current_num_threads());
         let ready = broker.results(job, next..batches.min(next + size))?;
         let count = ready.len();
-        if count == 0 {
-            waiting()?;
-            broker.wait(&[job.name()], &mut cursor)?;
-        } else {
+        if count > 0 {
             take(next, ready)?;
         }
         next += count;
+        if count < size && next < batches {
+            waiting()?;
+            broker.wait(&[job.name()], &mut cursor)?;
+        }
     }
     Ok(())
 }

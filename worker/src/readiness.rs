@@ -10,7 +10,7 @@ use volley_queue::{Broker, Claim, Error, Job, Offer, Preview};
 
 /// How often a loading worker looks whether it should stop, and shows that it lives.
 const STOP_CHECK: Duration = Duration::from_millis(200);
-const STOP_CHECKS_PER_SIGN_OF_LIFE: usize = 5;
+const STOP_CHECKS_PER_SIGN_OF_LIFE: usize = 10;
 
 /// What came of asking for a job's tasks.
 #[expect(clippy::large_enum_variant, reason = "it is matched at once, and never stored")]

@@ -72,9 +72,13 @@ impl Location {
         Error::StoreUnavailable { store: self.url.clone(), cause }
     }
 
-    /// A server may quote the access key that it refuses.
+    /// A server may quote the access key that it refuses, and a URL's query may be a signature.
     pub fn without_secrets(&self, message: String) -> String {
-        hide(&self.secrets, message)
+        let before_query = |word| match str::split_once(word, '?') {
+            Some((url, _)) if url.contains("://") => url,
+            _ => word,
+        };
+        hide(&self.secrets, message.split(' ').map(before_query).collect::<Vec<_>>().join(" "))
     }
 }
 

@@ -5,7 +5,10 @@ use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicBool, Ordering};
 use tracing::Level;
+use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::fmt::MakeWriter;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
 
 /// Far above any machine, and far below what would exhaust one.
 const MOST_THREADS: usize = 4096;
@@ -59,13 +62,15 @@ impl GeneralArgs {
             .with_ansi(on_terminal && !no_colour)
             .log_internal_errors(false)
             .with_writer(stderr);
+        // An HTTP client's log could show a signed request.
+        let only_volley = filter_fn(|event| event.target().starts_with("volley"));
         LOG_IS_JSON.store(self.log_format == LogFormat::Json, Ordering::Relaxed);
         if log_is_json() {
-            log.json().flatten_event(true).init();
+            log.json().flatten_event(true).finish().with(only_volley).init();
         } else if on_terminal {
-            log.without_time().init();
+            log.without_time().finish().with(only_volley).init();
         } else {
-            log.init();
+            log.finish().with(only_volley).init();
         }
 
         let threads = self.threads.or_else(|| std::thread::available_parallelism().ok());
