@@ -40,7 +40,7 @@ fn work(broker: &RedisBroker, name: String, load: &Load) -> Result<Stints> {
             Offer::Tasks(claim) => claim,
             Offer::Done => return Ok(stints),
             Offer::Nothing => {
-                broker.wait_for_tasks(&[JOB], false, &mut cursor)?;
+                broker.wait_for_tasks(&[JOB], &mut cursor)?;
                 continue;
             }
         };

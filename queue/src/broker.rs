@@ -4,7 +4,7 @@ use crate::{Claim, Finished, Job, Offer, Preview, Result, Worker};
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// What one caller of [`Broker::wait`] has seen so far, so that it misses no change.
 #[derive(Debug, Default)]
@@ -99,7 +99,13 @@ pub trait Broker: Send + Sync + 'static {
 
     /// The same for a worker that was offered nothing. It may sleep through changes that bring it
     /// no task.
-    fn wait_for_tasks(&self, jobs: &[&str], _busy: bool, cursor: &mut Cursor) -> Result<()> {
+    fn wait_for_tasks(&self, jobs: &[&str], cursor: &mut Cursor) -> Result<()> {
         self.wait(jobs, cursor)
+    }
+
+    /// If there is one, only idle workers are woken. A busy one asks again after this long, or as
+    /// soon as one of its claims ends.
+    fn busy_poll_interval(&self) -> Option<Duration> {
+        None
     }
 }

@@ -1,13 +1,15 @@
 //! Keys and models on the worker's disk, each in a file named by its hash. The workers of one machine
 //! may share the folder, and then fetch each file once.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 const ENDING: &str = "asset";
 const DRAFT_ENDING: &str = "draft";
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 const HASH_DIGITS: usize = 64;
 
 pub(crate) struct DiskCache {
@@ -30,18 +32,20 @@ impl DiskCache {
         fetch: impl FnOnce(&mut File) -> io::Result<()>,
     ) -> io::Result<Cached> {
         let path = self.folder.join(checksum).with_extension(ENDING);
-        if let Some(cached) = verified(&path, checksum)? {
-            return Ok(cached);
-        }
-        fs::create_dir_all(&self.folder)?;
         let draft_path = path.with_extension(DRAFT_ENDING);
-        let mut draft =
-            File::options().create(true).write(true).truncate(false).open(&draft_path)?;
-        draft.lock()?;
-        // Another worker may have fetched it while this one waited for the lock.
+        let mut draft = loop {
+            if let Some(cached) = verified(&path, checksum)? {
+                return Ok(cached);
+            }
+            fs::create_dir_all(&self.folder)?;
+            match try_to_own(&draft_path)? {
+                Some(draft) => break draft,
+                None => std::thread::sleep(POLL_INTERVAL),
+            }
+        };
+        // Another worker may have finished its own draft just now.
         if let Some(cached) = verified(&path, checksum)? {
-            let _may_be_gone = fs::remove_file(&draft_path);
-            return Ok(cached);
+            return fs::remove_file(&draft_path).map(|()| cached);
         }
         let _may_be_gone = fs::remove_file(&path);
         let mut fill = || {
@@ -83,6 +87,17 @@ impl DiskCache {
     }
 }
 
+/// Waiting for the lock would not do: its owner keeps it when the draft becomes the file.
+fn try_to_own(path: &Path) -> io::Result<Option<File>> {
+    let draft = File::options().create(true).write(true).truncate(false).open(path)?;
+    match draft.try_lock() {
+        Err(TryLockError::WouldBlock) => return Ok(None),
+        locked => locked?,
+    }
+    let inode = draft.metadata()?.ino();
+    Ok(path.metadata().is_ok_and(|named| named.ino() == inode).then_some(draft))
+}
+
 fn is_ours(path: &Path) -> bool {
     let is_hash =
         |stem: &str| stem.len() == HASH_DIGITS && stem.bytes().all(|b| b.is_ascii_hexdigit());
@@ -114,6 +129,7 @@ mod tests {
         let (hash, mut was_fetched) = (blake3::hash(text.as_bytes()).to_string(), false);
         let cached = cache.get(&hash, text.len() as u64, |file| {
             was_fetched = true;
+            std::thread::sleep(POLL_INTERVAL);
             file.write_all(text.as_bytes())
         })?;
         assert_eq!(fs::read_to_string(&cached.path)?, text);
@@ -142,10 +158,10 @@ mod tests {
         assert!(cache.get(&hash, 4, |_| Err(io::ErrorKind::StorageFull.into())).is_err());
         assert_eq!(cache.folder.read_dir().unwrap().count(), 0);
         let fetches = std::thread::scope(|scope| {
-            let workers = [(); 4].map(|()| scope.spawn(|| get(&cache, "keys").unwrap().1));
-            workers.map(|worker| usize::from(worker.join().unwrap()))
+            let workers = [(); 4].map(|()| scope.spawn(|| get(&cache, "keys").unwrap()));
+            workers.map(|worker| worker.join().unwrap())
         });
-        assert_eq!(fetches.iter().sum::<usize>(), 1);
+        assert_eq!(fetches.iter().filter(|(_in_use, was_fetched)| *was_fetched).count(), 1);
         fs::write(get(&cache, "keys").unwrap().0.path, "kexs").unwrap();
         assert!(get(&cache, "keys").unwrap().1);
     }

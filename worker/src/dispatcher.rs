@@ -13,6 +13,8 @@ use volley_queue::{Broker, Claim, Cursor, Error};
 
 /// How long one job is served before the next gets its turn. Switching may cost a reload.
 const TURN: Duration = Duration::from_secs(60);
+/// How soon a worker with no room for more tasks notices that it should stop.
+const STOP_CHECK: Duration = Duration::from_millis(200);
 /// How long an engine is kept for a later job with the same keys and model.
 const ENGINE_LIFE: Duration = Duration::from_secs(300);
 
@@ -51,7 +53,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
                     self.turn.get_or_insert_with(|| (job.into(), Instant::now()));
                     match answer {
                         Answer::Tasks(claim) => self.start(claim)?,
-                        _ => self.shared.broker.wait_for_tasks(&[job], busy, &mut self.cursor)?,
+                        _ => self.await_change(&[job], busy)?,
                     }
                     continue;
                 }
@@ -100,7 +102,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
     /// Waits for fewer than `limit` claims. Returns whether it holds any, or `None` to stop.
     fn await_room(&self, limit: usize) -> Option<bool> {
         loop {
-            let held = self.shared.held.wait_below(limit);
+            let held = self.shared.held.wait_below(limit, STOP_CHECK);
             if self.settings.stop.load(Ordering::Relaxed) {
                 return None;
             }
@@ -111,12 +113,14 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
     }
 
     fn await_change(&mut self, jobs: &[&str], busy: bool) -> Result<(), Error> {
-        if busy && jobs.len() > 1 {
-            // The other jobs' tasks open up when its own last claim ends, which no event tells.
-            self.shared.held.wait_below(1);
-            return Ok(());
+        let Shared { broker, held, .. } = &*self.shared;
+        // No event tells that other jobs' tasks have opened up, with the end of its own last claim.
+        let for_several = (jobs.len() > 1).then_some(STOP_CHECK);
+        match broker.busy_poll_interval().or(for_several) {
+            Some(interval) if busy => _ = held.wait_below(held.count().max(1), interval),
+            _ => broker.wait_for_tasks(jobs, &mut self.cursor)?,
         }
-        self.shared.broker.wait_for_tasks(jobs, busy, &mut self.cursor)
+        Ok(())
     }
 
     /// Between jobs, memory goes back to the system.

@@ -6,9 +6,6 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use volley_queue::{Broker, Claim};
 
-/// How soon a worker with no room for more tasks notices that it should stop.
-const STOP_CHECK: Duration = Duration::from_millis(200);
-
 #[derive(Default)]
 pub(crate) struct Held {
     claims: Mutex<BTreeMap<u64, Claim>>,
@@ -41,10 +38,10 @@ impl Held {
         lock(&self.claims).values().cloned().collect()
     }
 
-    /// Waits a moment for fewer than `limit` claims, and returns how many there are.
-    pub fn wait_below(&self, limit: usize) -> usize {
+    /// Waits up to `patience` for fewer than `limit` claims, and returns how many there are.
+    pub fn wait_below(&self, limit: usize, patience: Duration) -> usize {
         let claims = lock(&self.claims);
-        let woken = self.shrunk.wait_timeout_while(claims, STOP_CHECK, |held| held.len() >= limit);
+        let woken = self.shrunk.wait_timeout_while(claims, patience, |held| held.len() >= limit);
         woken.unwrap_or_else(PoisonError::into_inner).0.len()
     }
 

@@ -14,12 +14,15 @@ fn finish(cluster: &Cluster, submit: &str) {
 #[test]
 fn two_workers_answer_a_job_and_the_key_holder_reads_it() {
     let cluster = Cluster::new(6);
-    let mut workers = [(); 2].map(|()| cluster.start("volley-worker --threads 1"));
-    workers.iter_mut().for_each(|worker| worker.await_log("waiting for job"));
     // With one batch at a time they share its kernels, whose outputs then pass through Redis.
-    cluster.succeed(&format!("{SUBMIT} --window 1"));
-    for worker in workers {
-        worker.succeeds();
+    let submit = cluster.start(&format!("{SUBMIT} --window 1"));
+    cluster.await_submitted(1);
+    submit.signal("STOP");
+    let mut workers = [(); 2].map(|()| cluster.start("volley-worker --threads 1"));
+    workers.iter_mut().for_each(|worker| worker.await_log("loaded the keys"));
+    submit.signal("CONT");
+    for process in workers.into_iter().chain([submit]) {
+        process.succeeds();
     }
     cluster.check_results();
     let results = cluster.read("results.enc");

@@ -204,7 +204,11 @@ impl Broker for RedisBroker {
         self.await_events(jobs, cursor)
     }
 
-    fn wait_for_tasks(&self, jobs: &[&str], busy: bool, _: &mut Cursor) -> Result<()> {
-        self.await_wake_up(jobs, busy)
+    fn wait_for_tasks(&self, jobs: &[&str], _: &mut Cursor) -> Result<()> {
+        self.await_wake_up(jobs)
+    }
+
+    fn busy_poll_interval(&self) -> Option<Duration> {
+        Some(Duration::from_millis(500))
     }
 }

@@ -32,10 +32,9 @@ impl RedisBroker {
     }
 
     /// Wakes only as many workers as there are new tasks, or a thousand would ask for each.
-    pub(super) fn await_wake_up(&self, jobs: &[&str], busy: bool) -> Result<()> {
-        let list = if busy { "wake:busy" } else { "wake:idle" };
+    pub(super) fn await_wake_up(&self, jobs: &[&str]) -> Result<()> {
         self.in_groups(jobs, |jobs, limit| {
-            let lists: Vec<_> = jobs.iter().map(|job| key_prefix(job) + list).collect();
+            let lists: Vec<_> = jobs.iter().map(|job| key_prefix(job) + "wake").collect();
             let mut pop = redis::cmd("BLPOP");
             pop.arg(lists).arg(limit.as_secs_f64());
             Ok(self.pool.call(jobs[0], |redis| pop.query::<Value>(redis))? != Value::Nil)

@@ -141,7 +141,7 @@ fn a_submitter_and_workers_meet_through_waits(broker: &impl Bytes, job: &Job) {
         loop {
             match broker.claim(NAME, &worker(name), false).unwrap() {
                 Offer::Tasks(claim) => evaluate(broker, &claim),
-                Offer::Nothing => broker.wait_for_tasks(&[NAME], false, &mut cursor).unwrap(),
+                Offer::Nothing => broker.wait_for_tasks(&[NAME], &mut cursor).unwrap(),
                 Offer::Done => break,
             }
         }

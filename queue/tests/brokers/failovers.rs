@@ -129,7 +129,7 @@ fn a_cluster_serves_jobs_on_every_node_through_a_resharding_and_a_crash() {
     assert_eq!(broker.running_jobs().unwrap().len(), 3);
     let all = names.each_ref().map(String::as_str);
     broker.wait(&all, &mut Cursor::default()).unwrap();
-    broker.wait_for_tasks(&all, true, &mut Cursor::default()).unwrap();
+    broker.wait_for_tasks(&all, &mut Cursor::default()).unwrap();
 
     let (from, to, slot) = (&cluster.0[1], &cluster.0[2], &cluster.slot(&names[1]).to_string());
     to.run(&["CLUSTER", "SETSLOT", slot, "IMPORTING", &id(from)]);

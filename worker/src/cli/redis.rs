@@ -52,6 +52,10 @@ impl RedisArgs {
         self.url.is_some()
     }
 
+    pub fn has_store(&self) -> bool {
+        self.store.is_some()
+    }
+
     pub fn connect(
         &self,
         first: FirstContact,

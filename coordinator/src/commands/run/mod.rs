@@ -98,6 +98,9 @@ impl Args {
         if self.job.is_some() && !self.redis.is_given() {
             warn!("--job does nothing without --redis");
         }
+        if self.redis.has_store() && !self.redis.is_given() {
+            warn!("--store does nothing without --redis");
+        }
         let (model, signature, images) = timings.alone("read", || {
             let model = self.planning.model.load()?;
             let signature = self.images.name_classes(Signature::of_model(&model))?;

@@ -56,9 +56,11 @@ if idle_others > 0 then
   idle_others = redis.call('ZCOUNT', key('idle'), digits(now_us), '+inf')
 end
 if not latest or (is_busy and groups <= idle_others) then
-  if not is_busy then redis.call('ZADD', key('idle'), digits(now_us + IDLE_US), consumer) end
-  -- Whatever these announced has been taken.
-  redis.call('DEL', key(is_busy and 'wake:busy' or 'wake:idle'))
+  if not is_busy then
+    redis.call('ZADD', key('idle'), digits(now_us + IDLE_US), consumer)
+    -- Whatever these announced has been taken.
+    redis.call('DEL', key('wake'))
+  end
   return { 'nothing', {} }
 end
 

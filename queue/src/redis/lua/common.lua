@@ -58,16 +58,16 @@ local function announce()
   redis.call('XADD', key('events'), 'MAXLEN', 1, '*', 'state', job.state)
 end
 
--- Wakes idle workers, one for each task. Busy ones may have the batches that are left over.
-local function wake(tasks, batches)
-  local function push(list, count)
-    for _ = 1, count do
-      if redis.call('RPUSH', list, 1) > MOST_WAKE_UPS then redis.call('LPOP', list) end
-    end
+local function wake(workers)
+  for _ = 1, math.min(workers, MOST_WAKE_UPS - redis.call('LLEN', key('wake'))) do
+    redis.call('RPUSH', key('wake'), 1)
   end
+end
+
+-- Wakes an idle worker for each new task.
+local function offer(tasks)
   local idle = redis.call('ZCOUNT', key('idle'), digits(now_us), '+inf')
-  push(key('wake:idle'), math.min(tasks, idle))
-  push(key('wake:busy'), math.max(batches - idle, 1))
+  if idle > 0 then wake(math.min(tasks, idle)) end
   announce()
 end
 
@@ -192,7 +192,7 @@ local function requeue(stage, entry, cause)
     redis.call('HINCRBY', KEYS[1], 'retries', 1)
   end
   queue_task(stage, batch, kernel)
-  wake(1, 1)
+  offer(1)
 end
 
 -- Deletes everything about the batches under way.
@@ -201,7 +201,6 @@ local function delete_queue()
     redis.call('UNLINK', batch_key(batch))
   end
   for stage = 0, #spec.stages - 1 do redis.call('UNLINK', tasks_key(stage)) end
-  redis.call('UNLINK', key('under_way'), key('ahead'), key('workers'), key('idle'), key('pace'))
-  redis.call('UNLINK', key('wake:idle'), key('wake:busy'))
+  redis.call('UNLINK', key('under_way'), key('ahead'), key('workers'), key('idle'), key('pace'), key('wake'))
 end
 

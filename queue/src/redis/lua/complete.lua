@@ -60,7 +60,7 @@ if stage < #spec.stages - 1 then
   for _, field in ipairs(input_fields(leased)) do redis.call('HDEL', batch_key(batch), field) end
   record_outputs()
   queue_stage(stage + 1, batch)
-  wake(stage_tasks(stage + 1), 1)
+  offer(stage_tasks(stage + 1))
   return recorded({}, should_sweep)
 end
 
@@ -76,10 +76,8 @@ if tonumber(job['done:' .. stage]) >= spec.batches and redis.call('HLEN', key('r
   set('finished', digits(now_us))
   local workers = redis.call('ZCARD', key('workers'))
   delete_queue()
-  for _, list in ipairs({ key('wake:idle'), key('wake:busy') }) do
-    for _ = 1, math.min(workers, MOST_WAKE_UPS) do redis.call('RPUSH', list, 1) end
-    redis.call('EXPIRE', list, 5)
-  end
+  wake(workers)
+  redis.call('EXPIRE', key('wake'), 5)
 end
 announce()
 return recorded({}, should_sweep)

@@ -20,6 +20,6 @@ for i, batch in ipairs(batches) do
 end
 if #taken > 0 then
   count_bytes(taken)
-  wake(#taken * stage_tasks(0), #taken)
+  offer(#taken * stage_tasks(0))
 end
 return recorded(unwanted)
