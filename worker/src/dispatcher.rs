@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 use tracing::info;
+use volley_network::release_memory;
 use volley_queue::{Broker, Claim, Cursor, Error};
 
 /// How long one job is served before the next gets its turn. Switching may cost a reload.
@@ -37,7 +38,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
 
     pub fn serve_one(&mut self, job: &str) -> Result<Ending, ServeError> {
         let mut announced = false;
-        while let Some(busy) = self.await_room(rayon::current_num_threads() + 1) {
+        while let Some(busy) = self.await_room(usize::MAX) {
             if let Some(reason) = lock(&self.shared.unfit).remove(job) {
                 return Err(ServeError::Unfit(reason));
             }
@@ -71,7 +72,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
     }
 
     pub fn serve_all(&mut self) -> Result<Ending, ServeError> {
-        while let Some(mut busy) = self.await_room(rayon::current_num_threads() + 1) {
+        while let Some(mut busy) = self.await_room(usize::MAX) {
             let jobs = self.jobs_in_turn()?;
             self.rest_if(jobs.is_empty() && !busy);
             let current = self.turn.as_ref().map(|(job, _)| job.clone());
@@ -99,14 +100,14 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
         Ok(Ending::Stopped)
     }
 
-    /// Waits for fewer than `limit` claims. Returns whether it holds any, or `None` to stop.
+    /// Waits for room, and fewer than `limit` claims. Returns whether it holds any, or `None` to stop.
     fn await_room(&self, limit: usize) -> Option<bool> {
         loop {
             let held = self.shared.held.wait_below(limit, STOP_CHECK);
             if self.settings.stop.load(Ordering::Relaxed) {
                 return None;
             }
-            if held < limit {
+            if let Some(held) = held {
                 return Some(held > 0);
             }
         }
@@ -130,10 +131,12 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
             None => {
                 self.rest = Some((Instant::now(), false));
                 self.readiness.loaded = None;
+                release_memory();
             }
             Some((since, false)) if since.elapsed() >= ENGINE_LIFE => {
                 self.rest = Some((since, true));
                 self.shared.loader.unload();
+                release_memory();
             }
             Some(_) => {}
         }
@@ -179,7 +182,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
         let shared = self.shared.clone();
         let ticket = shared.held.add(claim.clone());
         std::thread::Builder::new().spawn(move || {
-            let workbench = Workbench { held: &shared.held, cores: &shared.cores };
+            let workbench = Workbench { held: &shared.held, cores: &shared.cores, ticket };
             if let Err(Unfit(reason)) =
                 task::carry_out(&*shared.broker, &*shared.loader, workbench, &claim)
             {

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use tracing::{info, warn};
-use volley_network::{EncryptedModel, Engine, Error, EvaluationKeys};
+use volley_network::{EncryptedModel, Engine, Error, EvaluationKeys, release_memory};
 use volley_queue::{Asset, Job, RedisBroker};
 
 /// The assets to open a job with, from the files of the evaluation keys and the encrypted model.
@@ -104,8 +104,10 @@ impl EngineCache {
         fits.map_err(|error| Setback::Unfit(error.to_string()))?;
 
         let model_file = self.on_disk(job, model)?;
-        let model = self
-            .read(job, model, model_file.as_ref(), |from| EncryptedModel::read_from(from, &keys))?;
+        let model = match &model_file {
+            Some(file) => rayon::scope(|_| EncryptedModel::open(&file.path, &keys)),
+            None => self.read(job, model, None, |from| EncryptedModel::read_from(from, &keys))?,
+        };
         let engine = rayon::scope(move |_| Engine::new(keys, model?));
         Ok((engine.map_err(|error| blame("its model", error))?, model_file))
     }
@@ -168,6 +170,7 @@ impl Loader for EngineCache {
             return Ok(loaded.engine.clone());
         }
         *latest = None;
+        release_memory();
         let start = Instant::now();
         let (engine, _model_file) = self.fetch(job, &assets)?;
         info!("loaded the keys and the model of job '{}' in {:.1?}", job.name(), start.elapsed());

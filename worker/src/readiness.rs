@@ -1,6 +1,7 @@
 //! Loading a job's keys and model before claiming its tasks, which would otherwise wait for the load
 //! while other workers could do them.
 
+use crate::held::Capacity;
 use crate::serve::Shared;
 use crate::{Setback, Settings};
 use std::sync::atomic::Ordering;
@@ -72,6 +73,7 @@ impl<B: Broker> Readiness<'_, B> {
     /// Returns whether to go on and claim. A load may take minutes, so it has a thread of its own.
     fn load(&mut self, job: &Job) -> Result<bool, Error> {
         self.loaded = None;
+        self.shared.held.set_capacity(Capacity::LEAST);
         let (sender, outcome) = mpsc::channel();
         let (shared, wanted) = (self.shared.clone(), job.clone());
         let load = move || sender.send(shared.loader.load(&wanted).map(drop)).unwrap_or_default();

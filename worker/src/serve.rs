@@ -56,8 +56,8 @@ pub(crate) struct Shared<B: Broker> {
 
 /// Serves tasks until the job is over or it is told to stop.
 ///
-/// It holds one claim more than the pool has threads, so that one is fetched while the others
-/// compute. Computations that are cut short are left to end in the background.
+/// It holds more claims than it computes, so that some are fetched and stored meanwhile.
+/// Computations that are cut short are left to end in the background.
 pub fn serve<B: Broker<Payload: Payload>>(
     broker: Arc<B>,
     loader: impl Loader,
@@ -67,7 +67,7 @@ pub fn serve<B: Broker<Payload: Payload>>(
     let shared = Arc::new(Shared {
         broker,
         loader,
-        held: Held::default(),
+        held: Held::new(),
         cores: Cores::new(),
         unfit: Mutex::default(),
     });

@@ -1,7 +1,7 @@
 //! One claim, from fetching its inputs to storing its outputs.
 
 use crate::cores::Cores;
-use crate::held::Held;
+use crate::held::{Capacity, Held};
 use crate::metrics::tasks::{Outcome, Tally};
 use crate::{Loader, Payload, Setback};
 use rayon::prelude::*;
@@ -69,12 +69,14 @@ fn attempt<B: Broker<Payload: Payload>>(
     mut claim: Claim,
 ) -> Result<bool, Setback> {
     let engine = &*loader.load(&claim.job)?;
+    workbench.held.set_capacity(Capacity::of(engine.plan(), broker.busy_poll_interval().is_some()));
     let (stages, mut tally) = (engine.plan().stages(), Tally::default());
     let begin = |tally: &mut Tally, claim: &Claim| {
         tally.begin(stages.get(claim.stage).map_or("", |stage| &stage.name), claim.kernels.len());
     };
     begin(&mut tally, &claim);
     let inputs = broker.inputs(&claim)?;
+    workbench.held.await_turn(workbench.ticket);
     let unpack = move || inputs.par_iter().map(|input| input.unpack(engine)).collect();
     let mut values: Vec<Ciphertexts> = workbench.compute(unpack)?.0;
     if let Some(stray) = values.iter().find(|value| value.batch() != claim.batch) {
@@ -100,6 +102,7 @@ fn attempt<B: Broker<Payload: Payload>>(
         values = outputs;
     };
     tally.computed(computed.end - computed.start);
+    workbench.held.await_burst(workbench.ticket);
     let is_taken = broker.complete(&claim, outputs, computed)?;
     tally.end(if is_taken { Outcome::Done } else { Outcome::Dropped });
     Ok(is_taken)
@@ -110,6 +113,8 @@ fn attempt<B: Broker<Payload: Payload>>(
 pub(crate) struct Workbench<'a> {
     pub held: &'a Held,
     pub cores: &'a Cores,
+    /// By which `held` knows this task's claim.
+    pub ticket: u64,
 }
 
 impl Workbench<'_> {
