@@ -16,7 +16,7 @@ RUN mkdir /skeleton && cd /source \
 FROM ${RUST_IMAGE} AS build
 WORKDIR /source
 COPY --from=skeleton /skeleton .
-RUN cargo build --release --locked --quiet --workspace --bins 2> log || { cat log; exit 1; }
+RUN cargo build --release --locked --quiet --bins 2> log || { cat log; exit 1; }
 COPY he-core he-core
 COPY model model
 COPY network network
@@ -24,7 +24,7 @@ COPY queue queue
 COPY worker worker
 COPY coordinator coordinator
 # Cargo goes by modification times, and the real sources may be older than the skeleton's build.
-RUN touch */src/*.rs && cargo build --release --locked --workspace --bins
+RUN touch */src/*.rs && cargo build --release --locked --bins
 COPY deploy deploy
 # One tree, because Docker's older builder fails after a COPY that changes nothing.
 RUN install -D -t /image/usr/local/bin target/release/volley target/release/volley-worker deploy/* \

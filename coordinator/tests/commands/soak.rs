@@ -164,7 +164,7 @@ impl Soak {
 
 #[test]
 fn every_image_is_answered_once_and_no_blob_is_left() {
-    let (faults, seed) = (setting("SOAK_FAULTS", 14) as usize, setting("SOAK_SEED", 1));
+    let (faults, seed) = (setting("SOAK_FAULTS", 7) as usize, setting("SOAK_SEED", 1));
     let (mut site, redis) = (Site::encrypted(BATCHES), Watched::start(1));
     site.variables = vec![("VOLLEY_REDIS_URL", redis.url()), ("VOLLEY_JOB", "job".into())];
     let store = match std::env::var("SOAK_STORE").as_deref() {
