@@ -35,7 +35,8 @@ def read_envelope(path: Path, kind: int) -> tuple[bytes, list[bytes]]:
     header = b"\x89VOLLEY\n" + struct.pack("<II", kind, 1) + data[16:48]
     if data[:64] != header + blake3(header).digest(16):
         sys.exit(f"{path} is no Volley file of kind {kind}")
-    records, checksum, at = [], blake3(data[:64]).digest(16), 64
+    records: list[bytes] = []
+    checksum, at = blake3(data[:64]).digest(16), 64
     while True:
         length = int.from_bytes(data[at : at + 4], "little")
         end = at + 8 + (0 if length == END else length)
