@@ -5,6 +5,7 @@ import copy
 import gzip
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import onnx
@@ -122,7 +123,8 @@ def strip_metadata(model: onnx.ModelProto) -> None:
     """Exporters record stack traces, which hold the paths of the machine that they ran on."""
     graph = model.graph
     parts = [*graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer]
-    for part in [model, graph, *parts]:
+    everything: list[Any] = [model, graph, *parts]
+    for part in everything:
         part.ClearField("metadata_props")
         part.ClearField("doc_string")
 
