@@ -20,9 +20,10 @@ const MAKE: f64 = 4.0;
 /// Encoding a vector, before its transforms.
 const ENCODE: f64 = 8.0;
 /// Where memory has a price, packs stream from a file. Each limb is then read and unpacked for
-/// every batch, and its bytes count for less.
+/// every batch.
 const STREAM: f64 = 1.0;
-const STREAMED: f64 = 0.4;
+/// What a step holds only while it runs does not add up over the steps.
+const TRANSIENT: f64 = 0.4;
 const SPECIAL_BITS: usize = 49;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,6 +58,10 @@ pub(super) struct Prices {
     pub batches: f64,
     /// The seconds of a batch that are worth spending to save one byte.
     pub byte: f64,
+    /// The share of its keys that a step pays for. Between bootstraps, many steps use the same.
+    pub key_share: f64,
+    /// What a byte of weights, which may stay in a file, costs beside one of memory.
+    pub pack_share: f64,
 }
 
 /// The parts of one key switch.
@@ -165,6 +170,8 @@ impl Prices {
             keys += moves * fold.key_limbs;
         }
 
+        keys *= self.key_share;
+
         let pack = if is_public { size } else { 2.0 * size };
         let packs = profile.packs as f64;
         batch += profile.products as f64 * 2.0 * pack * PRODUCT
@@ -173,7 +180,7 @@ impl Prices {
         self.cost(
             batch,
             keys * MAKE + packs * (ENCODE + making),
-            keys + held + packs * pack * STREAMED,
+            keys + held * TRANSIENT + packs * pack * self.pack_share,
         )
     }
 }

@@ -21,6 +21,8 @@ const MOST_BOOTSTRAPPED_BITS: u32 = 36;
 /// The primes below level 0 of such a chain, roughly.
 const BOOTSTRAPPED_BASE: usize = 3;
 
+const BOOTSTRAPPED_KEY_SHARE: f64 = 0.15;
+
 /// What a draft takes as given.
 #[derive(Clone, Copy)]
 pub(super) struct Setting {
@@ -34,6 +36,8 @@ pub(super) struct Setting {
     pub batches: f64,
     /// The seconds of a batch that are worth spending to save one byte.
     pub byte_price: f64,
+    /// What a byte of weights costs beside that.
+    pub pack_share: f64,
 }
 
 pub(super) struct Draft {
@@ -51,8 +55,8 @@ pub(crate) struct Built {
 }
 
 impl Draft {
-    /// None if the network does not fit this setting.
-    pub fn new(blueprint: &Blueprint, setting: Setting) -> Result<Option<Self>> {
+    /// Those that seem cheapest first. There are none if the network does not fit this setting.
+    pub fn all(blueprint: &Blueprint, setting: Setting) -> Result<Vec<Self>> {
         let Setting { ring: (slots, allowed), images, scale_bits, batches, byte_price, .. } =
             setting;
         let (depth, base, levels) = match setting.has_bootstraps {
@@ -66,21 +70,30 @@ impl Draft {
         let special = 2
             + (allowed.saturating_sub(least_modulus(depth, scale_bits, base)) / PRIME_BITS)
                 as usize;
-        let prices =
-            Prices { slots, scale_bits: scale_bits as usize, special, batches, byte: byte_price };
+        let key_share = if setting.has_bootstraps { BOOTSTRAPPED_KEY_SHARE } else { 1.0 };
+        let prices = Prices {
+            slots,
+            scale_bits: scale_bits as usize,
+            special,
+            batches,
+            byte: byte_price,
+            key_share,
+            pack_share: setting.pack_share,
+        };
         let arranger = Arranger::new(
             prices,
             Batch { images, row_width: slots / images },
             setting.has_public_weights,
         );
-        let Some((design, mut cost)) = lay_out(blueprint, arranger, levels) else {
-            return Ok(None);
+        let designs = lay_out(blueprint, arranger, levels).into_iter();
+        Ok(designs.filter_map(|(design, cost)| Self::finished(design, cost, setting)).collect())
+    }
+
+    fn finished(design: Design, mut cost: Cost, setting: Setting) -> Option<Self> {
+        let (depth, mut design) = match setting.has_bootstraps {
+            true => with_bootstraps(&design, setting.scale_bits)?,
+            false => (design.levels().tensors[0], design),
         };
-        let found = match setting.has_bootstraps {
-            true => with_bootstraps(&design, scale_bits),
-            false => Some((design.levels().tensors[0], design)),
-        };
-        let Some((depth, mut design)) = found else { return Ok(None) };
         if setting.has_bootstraps {
             cost.batch = seconds(&design);
         }
@@ -89,7 +102,7 @@ impl Draft {
             .iter_mut()
             .for_each(|placed| placed.seconds = (placed.seconds * 1e4).ceil() / 1e4);
         design.cut_into_stages();
-        Ok(Some(Self { setting, cost, design, depth }))
+        Some(Self { setting, cost, design, depth })
     }
 
     /// The largest scale that may be secure.
@@ -131,6 +144,20 @@ impl Draft {
 }
 
 impl Built {
+    /// Of one batch.
+    pub fn seconds(&self) -> f64 {
+        self.compiled.program.seconds(&self.parameters, self.bootstrap.as_ref())
+    }
+
+    pub fn scale_bits(&self) -> u32 {
+        self.parameters.chain().scale().log2().round() as u32
+    }
+
+    pub fn model_bytes(&self) -> usize {
+        let encrypted = self.compiled.program.constants.iter().filter(|it| it.is_encrypted);
+        encrypted.map(|it| self.parameters.chain().stored_bytes(it.level)).sum()
+    }
+
     pub fn footprint(&self) -> Footprint {
         Footprint::new(&self.compiled.program, &self.parameters, self.bootstrap.as_ref(), true)
     }

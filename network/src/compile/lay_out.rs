@@ -13,7 +13,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use volley_model::blueprint::{Blueprint, Operation};
 
-const BEAM: usize = 10;
+const BEAM: usize = 12;
+/// On a chain, designs with no, one, two and more added levels each have a beam of this width. Near
+/// the ring's bound a level also takes special primes away, which only the whole count can show.
+const BEAM_BY_DEPTH: usize = 6;
+const ADDED_LEVELS: usize = 3;
+/// A design that seems so many times dearer than the best is not worth that count.
+const HOPELESS: f64 = 1.6;
 /// Until the next steps are counted, a live ciphertext is thought to cause so many key switches.
 const SWITCHES_AHEAD: usize = 3;
 /// Between bootstraps, a step has about so many limbs.
@@ -70,12 +76,12 @@ pub(super) fn levels_ahead(blueprint: &Blueprint) -> Vec<usize> {
     ahead
 }
 
-/// The cheapest design that was found, as yet without bootstraps or stages.
+/// The cheapest design for each depth, the best first, as yet without bootstraps or stages.
 pub(super) fn lay_out(
     blueprint: &Blueprint,
     arranger: Arranger,
     levels: Levels,
-) -> Option<(Design, Cost)> {
+) -> Vec<(Design, Cost)> {
     let count = blueprint.steps.len();
     let mut must_be_clean = vec![matches!(levels, Levels::Bootstraps(_)); count + 1];
     must_be_clean[count] = true;
@@ -96,17 +102,20 @@ pub(super) fn lay_out(
         must_be_clean,
         last_readers,
     };
-    let best = (0..count)
-        .fold(search.start(), |beam, index| search.advance(&beam, index))
-        .into_iter()
-        .next()?;
-    let Arranger { batch, has_public_weights, .. } = search.arranger;
-    let input = best.tensors[0].placed.layout.clone();
-    let steps = best.tensors[1..].iter().map(|tensor| tensor.placed.clone()).collect();
-    Some((
-        Design { blueprint: blueprint.clone(), batch, has_public_weights, input, steps },
-        best.cost,
-    ))
+    let mut beam = (0..count).fold(search.start(), |beam, index| search.advance(&beam, index));
+    let Arranger { batch, has_public_weights, prices, .. } = search.arranger;
+    let (mut depths, limit) =
+        (BTreeSet::new(), beam.first().map(|it| HOPELESS * prices.weigh(it.cost)));
+    beam.retain(|it| Some(prices.weigh(it.cost)) <= limit && depths.insert(search.class(it).0));
+    let designs = beam.into_iter().map(|best| {
+        let input = best.tensors[0].placed.layout.clone();
+        let steps = best.tensors[1..].iter().map(|tensor| tensor.placed.clone()).collect();
+        (
+            Design { blueprint: blueprint.clone(), batch, has_public_weights, input, steps },
+            best.cost,
+        )
+    });
+    designs.collect()
 }
 
 fn placed(
@@ -157,6 +166,7 @@ impl Search<'_> {
                 let live = || self.live(&option, index);
                 let key: Vec<_> =
                     live().map(|it| (it.placed.layout.clone(), it.has_junk)).collect();
+                let key = (key, self.class(&option).0);
                 let ciphertexts: usize = live().map(|it| it.placed.layout.ciphertexts()).sum();
                 let ahead = prices.products(ciphertexts * SWITCHES_AHEAD, self.limbs(index + 1));
                 let rank = prices.weigh(option.cost + ahead);
@@ -167,7 +177,21 @@ impl Search<'_> {
         }
         let mut ranked: Vec<_> = best.into_values().collect();
         ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-        ranked.into_iter().take(BEAM).map(|(_, partial)| partial).collect()
+        let mut counts = [0; ADDED_LEVELS + 1];
+        let kept = ranked.into_iter().map(|(_, partial)| partial).filter(|partial| {
+            let (class, width) = self.class(partial);
+            counts[class] += 1;
+            counts[class] <= width
+        });
+        kept.collect()
+    }
+
+    /// Which beam it belongs to, and how wide that is.
+    fn class(&self, partial: &Partial) -> (usize, usize) {
+        match self.levels {
+            Levels::Chain => ((partial.depth - self.ahead[0]).min(ADDED_LEVELS), BEAM_BY_DEPTH),
+            Levels::Bootstraps(_) => (0, BEAM),
+        }
     }
 
     /// The tensors that are read after the step at `index`.

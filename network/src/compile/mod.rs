@@ -1,8 +1,8 @@
 //! From a blueprint to a program, one small pass a file.
 //!
 //! `draft` runs the passes for one ring and batch size: `lay_out` gives each tensor its layout,
-//! `levels` places bootstraps, `stages` cuts the work up, and `lower` records the program. `search`
-//! compares drafts by counting, and finds the scale by trying the best one on plain slots.
+//! `levels` places bootstraps, `stages` cuts the work up, and `lower` records the program. `settings`
+//! compares drafts by counting, and `search` finds the scale by trying the best on plain slots.
 
 mod arrange;
 mod candidates;
@@ -15,6 +15,7 @@ mod layout;
 mod levels;
 mod lower;
 mod search;
+mod settings;
 mod slots;
 mod stages;
 mod trial;
@@ -22,4 +23,5 @@ mod wiring;
 
 pub(crate) use design::Design;
 pub(crate) use lower::Compiled;
-pub(crate) use search::{Request, speed_up};
+pub(crate) use search::Request;
+pub(crate) use settings::speed_up;

@@ -1,30 +1,17 @@
 //! Chooses the ring, the batch size and the scale: the cheapest that fit the memory and keep the
 //! scores right.
 
-use super::design::Design;
-use super::draft::{Built, Draft, Setting};
+use super::draft::{Built, Draft};
 use super::lay_out::levels_ahead;
 use super::lower::HEADROOM_BITS;
+use super::settings::{PRESSURES, USUAL_BATCH, ranked, settings, tiers};
 use super::trial::Errors;
 use crate::answer::{Precision, coarse, step};
-use crate::modulus::{SCALE_BITS, least_modulus, too_deep};
+use crate::modulus::{SCALE_BITS, too_deep};
 use crate::probes::{BELOW_ROUNDING, JUST_BELOW_ROUNDING, Probes};
 use crate::{BatchSize, Error, Result, available_memory};
-use he_core::SECURE_MODULUS_BITS;
-use rayon::prelude::*;
 use volley_model::Fitted;
-use volley_model::blueprint::Blueprint;
 
-const USUAL_BATCH: usize = 32;
-/// Unless the images are counted, the setup is thought to serve so many batches.
-const USUAL_BATCHES: f64 = 24.0;
-const LARGE_BATCHES: [usize; 4] = [32, 128, 512, 1024];
-/// The ring in which a network with bootstraps runs.
-const BOOTSTRAPPED_RING: (usize, u32) = SECURE_MODULUS_BITS[2];
-/// A design that needs less memory than this is not made slower for the sake of memory.
-const SMALL_BYTES: f64 = 1e9;
-/// The share of a batch's time that is worth spending to save a gigabyte: as a rule, and when short.
-const PRESSURES: [f64; 2] = [0.08, 0.8];
 const MOST_LEVELS_FOR_FIVE_DIGITS: usize = 9;
 /// The rest is for the images and for whoever feeds the worker.
 const WORKER_SHARE: f64 = 0.85;
@@ -63,17 +50,28 @@ impl Request<'_> {
             let mut settings = settings(blueprint, self.batch_size, self.has_public_weights);
             settings.iter_mut().for_each(|setting| setting.images >>= halvings);
             let mut bits = 0;
+            let mut is_short_of_memory = false;
             for tier in tiers(settings) {
-                for draft in drafts(blueprint, &tier, pressure)? {
+                // A larger ring would only need more.
+                if is_short_of_memory {
+                    break;
+                }
+                for (draft, built) in ranked(blueprint, &tier, pressure)? {
                     let Some(most) = draft.most_bits().filter(|&most| most + 2 >= bits) else {
                         continue;
                     };
-                    let first = bits.max(draft.setting.scale_bits).min(most);
-                    let Some(built) = draft.build(first)? else { continue };
+                    let first = bits.max(built.scale_bits()).min(most);
+                    let built = if first == built.scale_bits() {
+                        Some(built)
+                    } else {
+                        draft.build(first)?
+                    };
+                    let Some(built) = built else { continue };
                     let needed = built.footprint().bytes(1);
                     if available_memory().is_some_and(|it| needed as f64 > WORKER_SHARE * it as f64)
                     {
                         least_memory = Some(least_memory.map_or(needed, |least| least.min(needed)));
+                        is_short_of_memory = true;
                         continue;
                     }
                     let (built, errors) = self.tuned(&draft, built, [first, most], goal.error)?;
@@ -81,12 +79,13 @@ impl Request<'_> {
                         return Ok(self.finished(built, errors, goal.decimals));
                     }
                     if !draft.setting.has_bootstraps {
-                        bits = built_bits(&built)
+                        bits = built
+                            .scale_bits()
                             .saturating_add(missing_bits(errors.score, goal.error).unsigned_abs())
                             .min(SCALE_BITS[1]);
                     }
                     // A larger ring has more noise. It helps only by making room for a larger scale.
-                    let is_exhausted = built_bits(&built) == SCALE_BITS[1]
+                    let is_exhausted = built.scale_bits() == SCALE_BITS[1]
                         || (blueprint.is_approximated()
                             && errors.score <= step(goal.fewest_decimals + 1) / goal.least_below);
                     if best.as_ref().is_none_or(|known| errors.score < known.1.score / 2.0) {
@@ -134,9 +133,9 @@ impl Request<'_> {
                 let decimals = (decimals - 2).max(2);
                 Goal {
                     decimals,
-                    error: step(decimals) / JUST_BELOW_ROUNDING,
+                    error: step(decimals) / 2.0,
                     fewest_decimals: decimals - 1,
-                    least_below: 2.0,
+                    least_below: 1.0,
                 }
             }
         }
@@ -216,112 +215,6 @@ impl Request<'_> {
     }
 }
 
-fn built_bits(built: &Built) -> u32 {
-    built.parameters.chain().scale().log2().round() as u32
-}
-
 fn missing_bits(error: f64, goal: f64) -> i32 {
     (error / goal).log2().ceil().clamp(-64.0, 64.0) as i32
-}
-
-/// Every ring that may hold the network, the smallest first, with each batch size.
-fn settings(
-    blueprint: &Blueprint,
-    batch_size: BatchSize,
-    has_public_weights: bool,
-) -> Vec<Setting> {
-    let (depth, scale_bits) =
-        (levels_ahead(blueprint)[0], if blueprint.is_approximated() { 33 } else { 40 });
-    let holds = |ring: &(usize, u32)| {
-        least_modulus(depth, (scale_bits - 4).max(SCALE_BITS[0]), 1) <= ring.1
-    };
-    let mut rings: Vec<_> =
-        SECURE_MODULUS_BITS.into_iter().filter(holds).map(|ring| (ring, false)).collect();
-    // Moves add levels, so a network that only just fits may need bootstraps after all.
-    if least_modulus(depth + depth / 4, scale_bits, 1) > BOOTSTRAPPED_RING.1 {
-        rings.insert(rings.len().min(1), (BOOTSTRAPPED_RING, true));
-    }
-    let largest = blueprint
-        .steps
-        .iter()
-        .map(|step| step.shape.size())
-        .fold(blueprint.input.size(), usize::max);
-    let each = rings.into_iter().flat_map(|(ring, has_bootstraps)| {
-        let usual = USUAL_BATCH.max(ring.0 / (2 * largest).next_power_of_two());
-        let sizes = match batch_size {
-            BatchSize::Usual => vec![(usual, USUAL_BATCHES)],
-            BatchSize::Exactly(images) => vec![(images, USUAL_BATCHES)],
-            BatchSize::CheapestFor(count) => {
-                let sizes = LARGE_BATCHES
-                    .into_iter()
-                    .chain([usual])
-                    .filter(|&it| it <= usual.max(2 * count));
-                let sizes: std::collections::BTreeSet<usize> = sizes.collect();
-                sizes
-                    .into_iter()
-                    .map(|images| (images, count.div_ceil(images).max(1) as f64))
-                    .collect()
-            }
-        };
-        let scale_bits = if has_bootstraps { 33 } else { scale_bits };
-        sizes.into_iter().map(move |(images, batches)| Setting {
-            ring,
-            images,
-            has_bootstraps,
-            has_public_weights,
-            scale_bits,
-            batches,
-            byte_price: 0.0,
-        })
-    });
-    each.filter(|setting| setting.images <= setting.ring.0).collect()
-}
-
-/// The first two rings compete. The others are only for a scale that those cannot hold.
-fn tiers(settings: Vec<Setting>) -> Vec<Vec<Setting>> {
-    let mut rings =
-        settings.chunk_by(|a, b| (a.ring, a.has_bootstraps) == (b.ring, b.has_bootstraps));
-    let first = rings.by_ref().take(2).flatten().copied().collect();
-    std::iter::once(first).chain(rings.map(<[Setting]>::to_vec)).collect()
-}
-
-/// The cheapest first.
-fn drafts(blueprint: &Blueprint, settings: &[Setting], pressure: f64) -> Result<Vec<Draft>> {
-    let each = settings.par_iter().map(|&setting| match Draft::new(blueprint, setting)? {
-        Some(free) if free.cost.bytes > SMALL_BYTES || pressure > PRESSURES[0] => Draft::new(
-            blueprint,
-            Setting { byte_price: pressure * free.cost.batch / 1e9, ..setting },
-        ),
-        free => Ok(free),
-    });
-    let mut drafts: Vec<Draft> = each.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-    // With a usual batch size the number of batches is only a guess, and an image's share counts.
-    let is_counted = settings.iter().any(|it| it.batches != USUAL_BATCHES);
-    let price = |draft: &Draft| {
-        let share = if is_counted { 1.0 } else { draft.setting.images as f64 };
-        whole_seconds(draft) / share * (1.0 + pressure * draft.cost.bytes / 1e9)
-    };
-    drafts.sort_by(|a, b| price(a).total_cmp(&price(b)));
-    Ok(drafts)
-}
-
-fn whole_seconds(draft: &Draft) -> f64 {
-    draft.cost.batch * draft.setting.batches + draft.cost.setup
-}
-
-/// About how many times faster the cheapest batch size would be for `images` than the design's own.
-pub(crate) fn speed_up(design: &Design, images: usize) -> Result<f64> {
-    let all =
-        settings(&design.blueprint, BatchSize::CheapestFor(images), design.has_public_weights);
-    let mut alike = all.into_iter().filter(|setting| setting.ring.0 == design.batch.slots());
-    let Some(largest) = alike.next_back().filter(|it| it.images > design.batch.images) else {
-        return Ok(1.0);
-    };
-    let own = design.steps.iter().map(|placed| placed.seconds).sum::<f64>()
-        * images.div_ceil(design.batch.images) as f64;
-    let fits =
-        |draft: &Draft| available_memory().is_none_or(|it| draft.cost.bytes < it as f64 / 2.0);
-    Ok(Draft::new(&design.blueprint, largest)?
-        .filter(fits)
-        .map_or(1.0, |draft| own / whole_seconds(&draft)))
 }

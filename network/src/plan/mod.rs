@@ -114,9 +114,7 @@ impl Plan {
 
     /// The CPU time of one batch, predicted by counting its operations.
     pub fn batch_seconds(&self) -> f64 {
-        let bootstraps =
-            self.bootstrap().map_or(0.0, |it| it.seconds() * self.program().bootstraps() as f64);
-        self.parameters().seconds(&self.program().usage) + bootstraps
+        self.program().seconds(self.parameters(), self.bootstrap())
     }
 
     /// How many batches a worker with `threads` evaluates at once. Large ones share its threads.

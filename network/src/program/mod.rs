@@ -11,7 +11,7 @@ mod rehearsal;
 mod select;
 
 use crate::Shape;
-use he_core::{SpunTerms, Usage};
+use he_core::{BootstrapParameters, Parameters, SpunTerms, Usage};
 pub(crate) use interpreter::{Interpreter, Loaded};
 pub(crate) use recorder::{Handle, Recorder};
 pub(crate) use rehearsal::Rehearsal;
@@ -153,6 +153,12 @@ impl Program {
     /// The levels from an image down to its result, where no bootstrap gives any back.
     pub fn depth(&self) -> usize {
         self.top() - self.inputs_of(self.stages.len())[0].level
+    }
+
+    /// The predicted CPU time of one batch.
+    pub fn seconds(&self, parameters: &Parameters, bootstrap: Option<&BootstrapParameters>) -> f64 {
+        let each = bootstrap.map_or(0.0, BootstrapParameters::seconds);
+        parameters.seconds(&self.usage) + each * self.bootstraps() as f64
     }
 
     pub fn bootstraps(&self) -> usize {
