@@ -11,7 +11,7 @@ from processes import Measured, Process, measure
 
 @dataclass
 class Job:
-    # From the start of `submit` to the last worker's exit, so with the unpacking of the model.
+    # From the start of `submit` to the last worker's exit, so with the loading of the model.
     wall: float
     # Of every role, from `plan` to `decrypt`, and of Redis.
     cpu: float
@@ -19,7 +19,7 @@ class Job:
     redis: Measured
 
     def working_seconds(self) -> float:
-        """The wall time less the unpacking, which each worker does once however long the job is."""
+        """The wall time less the loading, which each worker does once however long the job is."""
         loads = [re.findall(r"loaded the keys .* in ([\d.]+)s", it.log)[0] for it in self.workers]
         return self.wall - sum(map(float, loads)) / len(loads)
 

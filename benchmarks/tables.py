@@ -2,6 +2,7 @@
 
 import argparse
 import gzip
+import os
 import struct
 import sys
 import tempfile
@@ -9,10 +10,14 @@ from functools import cached_property
 from pathlib import Path
 from statistics import median
 
+import first_release
+import networks
 from distributed import Roles
 from processes import Measured, measure, volley_run
+from report import megabytes, processor, table
 
-SECTIONS = ["seal", "simd", "threads", "stages", "redis", "networks", "matrices", "scale"]
+SECTIONS = ["release", "seal", "simd", "threads", "stages", "redis", "schedules", "networks"]
+SECTIONS += ["wide", "matrices", "scale"]
 SIMD_FLAGS = {
     "avx512": {"avx512ifma", "avx512dq"},
     "avx512f": {"avx512f"},
@@ -21,21 +26,6 @@ SIMD_FLAGS = {
 }
 E2DM = "model/tests/fixtures/e2dm.onnx"
 TEST_IMAGES = "coordinator/assets/t10k-images-idx3-ubyte.gz"
-
-
-def table(title: str, header: list[str], rows: list[list[str]]) -> None:
-    lines = [f"| {' | '.join(row)} |" for row in [header, *rows]]
-    lines.insert(1, "|---" * len(header) + "|")
-    print(f"### {title}\n", *lines, "", sep="\n", flush=True)
-
-
-def megabytes(run: Measured) -> str:
-    return f"{run.peak_bytes / 1e6:,.0f} MB"
-
-
-def processor(field: str) -> str:
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    return next((line.split(":")[1].strip() for line in lines if line.startswith(field)), "")
 
 
 def batch_seconds(*options: object, batches: int = 40, **variables: str) -> tuple[float, Measured]:
@@ -51,15 +41,15 @@ def bench(name: str, **variables: str) -> Measured:
 class Tables:
     """Each section is a method. What several of them need is measured once."""
 
-    def __init__(self, model: list[str], folder: Path) -> None:
-        self.model, self.folder = model, folder
+    def __init__(self, model: list[str], folder: Path, turns: int) -> None:
+        self.model, self.folder, self.turn_count = model, folder, turns
 
     @cached_property
     def turns(self) -> list[tuple[dict[str, float], tuple[float, Measured]]]:
         """SEAL and Volley take turns, so that a slow minute of the host decides no ratio."""
         peer = Path(__file__).with_name("seal_peer.py")
         return [
-            (measure(sys.executable, peer).json(), batch_seconds(*self.model)) for _ in range(3)
+            (measure(sys.executable, peer).json(), batch_seconds(*self.model)) for _ in range(self.turn_count)
         ]
 
     @property
@@ -75,6 +65,9 @@ class Tables:
     @cached_property
     def full(self) -> list[Measured]:
         return [volley_run(*self.model, "--threads", threads) for threads in (1, 2)]
+
+    def release(self) -> None:
+        first_release.compare(self.model, self.turn_count)
 
     def seal(self) -> None:
         ours = bench("operations", RAYON_NUM_THREADS="1").json() | {"batch": self.batch[0]}
@@ -127,7 +120,7 @@ class Tables:
         ]
         table("Time by stage", ["10,000 images, one thread", "CPU s", "Share"], rows)
 
-    def networks(self) -> None:
+    def schedules(self) -> None:
         runs = {
             "The paper's, fast schedule": self.batch,
             "The paper's, paper schedule": batch_seconds(
@@ -139,7 +132,20 @@ class Tables:
             [name, f"{seconds:.3f}", f"{seconds / 32 * 1e3:.1f}", megabytes(run)]
             for name, (seconds, run) in runs.items()
         ]
-        table("Networks", ["Network", "CPU s a batch", "CPU ms an image", "Peak memory"], rows)
+        table("Schedules", ["Network", "CPU s a batch", "CPU ms an image", "Peak memory"], rows)
+
+    def networks(self) -> None:
+        rows = [networks.row(name) for name in networks.NETWORKS]
+        rows += [networks.row(name, "--public-weights") for name in ("paper", "wide", "resnet20")]
+        table("Networks", networks.HEADER, rows)
+
+    def wide(self) -> None:
+        model = Path(os.environ["VOLLEY_SHARED"], "networks/wide.onnx")
+        seal = measure(sys.executable, Path(__file__).with_name("seal_peer.py")).json()["batch"]
+        seconds, run = batch_seconds("--model", model, batches=4)
+        header = ["SEAL on the paper's network", "Volley on `wide`", "Ratio", "Peak memory"]
+        cells = [f"{seal:.2f} s", f"{seconds:.2f} s", f"{seconds / seal:.2f}", megabytes(run)]
+        table("A wide network, CPU time a batch", header, [cells])
 
     def redis(self) -> None:
         local = self.full[0]
@@ -150,7 +156,7 @@ class Tables:
         rows = [
             ["Wall time", *(f"{job.wall:.1f} s" for job in jobs)],
             ["Speed-up", *(f"{jobs[0].wall / job.wall:.2f}" for job in jobs)],
-            ["Speed-up once the model is unpacked", *(f"{working[0] / it:.2f}" for it in working)],
+            ["Speed-up once the model is loaded", *(f"{working[0] / it:.2f}" for it in working)],
             ["CPU time of all roles and Redis", *(f"{job.cpu:.1f} s" for job in jobs)],
             [
                 f"Over the local run's {local_cpu:.1f} s",
@@ -186,10 +192,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     parser.add_argument("--model", help="of the paper's architecture; by default the bundled one")
+    parser.add_argument("--turns", type=int, default=3, help="of which the median counts")
     arguments = parser.parse_args()
     print(f"Processor: {processor('model name')}, family {processor('cpu family')}\n")
     with tempfile.TemporaryDirectory() as folder:
-        tables = Tables(["--model", arguments.model] if arguments.model else [], Path(folder))
+        model = ["--model", arguments.model] if arguments.model else []
+        tables = Tables(model, Path(folder), arguments.turns)
         for section in arguments.only:
             getattr(tables, section)()
 

@@ -44,6 +44,8 @@ pub use memory::available_memory;
 pub use options::{BatchSize, PlanOptions, Schedule};
 pub use plan::{Plan, PreparedModel, Summary};
 pub use program::Stage;
+#[doc(hidden)]
+pub use program::product_time;
 pub use run::{
     Ciphertexts, EncryptedModel, EncryptionKey, Engine, EvaluationKeys, SecretKey, Setup,
     Simulator, generate_keys,

@@ -5,7 +5,17 @@ use crate::{Error, Result};
 use he_core::{Backend, Leveled, Packs, Pairs, Scalars, Spinning};
 use rayon::prelude::*;
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+static PRODUCT_NANOSECONDS: AtomicU64 = AtomicU64::new(0);
+
+/// For benchmarks: the time that this process has spent on products with packs of weights or masks,
+/// each counted for all the threads that it could use.
+pub fn product_time() -> Duration {
+    Duration::from_nanos(PRODUCT_NANOSECONDS.load(Relaxed))
+}
 
 /// A constant, ready for use.
 pub(crate) enum Loaded<B: Backend> {
@@ -144,7 +154,10 @@ impl<B: Spinning + Scalars> Interpreter<'_, B> {
                 let carried =
                     carries.iter().map(|&it| if it { earlier.next() } else { None }).collect();
                 let sums: Vec<_> = sums.iter().collect();
+                let start = Instant::now();
                 let results = backend.spun_sums(&x[..*inputs], packs(*inputs), &sums, carried)?;
+                let threads = rayon::current_num_threads() as u64;
+                PRODUCT_NANOSECONDS.fetch_add(start.elapsed().as_nanos() as u64 * threads, Relaxed);
                 results.into_iter().map(Value::Spun).collect()
             }
             Operation::AddSpun => {

@@ -12,6 +12,7 @@ mod select;
 
 use crate::Shape;
 use he_core::{BootstrapParameters, Parameters, SpunTerms, Usage};
+pub use interpreter::product_time;
 pub(crate) use interpreter::{Interpreter, Loaded};
 pub(crate) use recorder::{Handle, Recorder};
 pub(crate) use rehearsal::Rehearsal;

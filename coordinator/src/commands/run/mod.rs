@@ -10,7 +10,7 @@ use std::fmt::Write;
 use anyhow::{Context, Result};
 use serde::Serialize;
 use tracing::{info, warn};
-use volley_network::{Schedule, Simd, Simulator, transform_totals};
+use volley_network::{Schedule, Simd, Simulator, product_time, transform_totals};
 use volley_worker::cli::{self, FirstContact, RedisArgs};
 
 use super::{stage_seconds, trade_offs};
@@ -82,6 +82,7 @@ pub struct RunSummary {
     stages: Vec<StageTime>,
     transforms: u64,
     transform_seconds: f64,
+    product_seconds: f64,
 }
 
 impl Args {
@@ -174,6 +175,7 @@ impl Args {
             stages: timings.stages.clone(),
             transforms,
             transform_seconds: transform_time.as_secs_f64(),
+            product_seconds: product_time().as_secs_f64(),
         })
     }
 }
