@@ -122,24 +122,31 @@ fn measure(chain: &Chain, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
         let read = || Ciphertext::from_bytes(&context, &bytes);
         with_operands(&secret.evaluator(), index, read, |run| report(name, Some(predicted), run))?;
     }
+    Ok(())
+}
+
+/// What the model leaves out, since no evaluator does it.
+fn measure_others(chain: &Chain, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+    const NAMES: [&str; 5] =
+        ["encryption", "fine encryption, a level lower", "decryption", "to bytes", "from bytes"];
+    if !NAMES.into_iter().any(&is_wanted) {
+        return Ok(());
+    }
+    let values = vec![0.5; chain.slots()];
     let context = Context::new(Parameters::new(chain.clone(), &Default::default())?)?;
     let secret = SecretKey::generate(&context);
     let (public, level) = (secret.public_key(), chain.depth() - 1);
     let x = public.encrypt(&values)?;
     let bytes = x.to_bytes(&context)?;
-    let others: [(&str, &dyn Fn() -> Result<()>); 5] = [
-        ("encryption", &|| public.encrypt(&values).map(drop)),
-        ("fine encryption, a level lower", &|| {
-            public.encrypt_finely(&values, level, chain.scale()).map(drop)
-        }),
-        ("decryption", &|| secret.decrypt(&x).map(drop)),
-        ("to bytes", &|| x.to_bytes(&context).map(drop)),
-        ("from bytes", &|| Ciphertext::from_bytes(&context, &bytes).map(drop)),
+    let runs: [&dyn Fn() -> Result<()>; 5] = [
+        &|| public.encrypt(&values).map(drop),
+        &|| public.encrypt_finely(&values, level, chain.scale()).map(drop),
+        &|| secret.decrypt(&x).map(drop),
+        &|| x.to_bytes(&context).map(drop),
+        &|| Ciphertext::from_bytes(&context, &bytes).map(drop),
     ];
-    others
-        .into_iter()
-        .filter(|(name, _)| is_wanted(name))
-        .try_for_each(|(name, run)| report(name, None, run))
+    let mut wanted = NAMES.into_iter().zip(runs).filter(|(name, _)| is_wanted(name));
+    wanted.try_for_each(|(name, run)| report(name, None, run))
 }
 
 fn main() -> Result<()> {
@@ -151,7 +158,9 @@ fn main() -> Result<()> {
         println!("\n| {title} | CPU ms | Predicted | Transforms |\n|---|---|---|---|");
         let is_wanted =
             |name: &str| words.iter().all(|word| title.contains(word) || name.contains(word));
-        measure(&Chain::new(slots, depth, 40, 8)?, is_wanted)?;
+        let chain = Chain::new(slots, depth, 40, 8)?;
+        measure(&chain, is_wanted)?;
+        measure_others(&chain, is_wanted)?;
     }
     Ok(())
 }

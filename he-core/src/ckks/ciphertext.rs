@@ -25,8 +25,8 @@ impl<const PARTS: usize> Polynomials<PARTS> {
         self.limbs[prime].each_ref().map(|limb| &limb[..])
     }
 
-    pub(super) fn part(&self, part: usize) -> Vec<Arc<Limb>> {
-        self.limbs.iter().map(|parts| parts[part].clone()).collect()
+    pub(super) fn part(&self, part: usize) -> Vec<&[u64]> {
+        self.limbs.iter().map(|parts| &parts[part][..]).collect()
     }
 }
 

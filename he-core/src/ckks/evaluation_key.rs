@@ -2,6 +2,8 @@
 
 use super::ciphertext::{split, take};
 use super::context::{Basis, Tag};
+use super::digits::{Digit, Digits};
+use super::key_switch::KeySwitch;
 use super::sampling::{Seed, uniform};
 use crate::parameters::Switch;
 use crate::ring::{Automorphism, Limb, Ring};
@@ -18,6 +20,21 @@ pub(super) struct Samples {
 }
 
 impl Samples {
+    /// Its limbs under one prime.
+    pub fn at(&self, place: usize) -> impl Iterator<Item = &[u64]> {
+        self.limbs[place].iter().flatten().map(|limb| &limb[..])
+    }
+
+    /// Each digit followed by its body and its mask, as the factors of a sum.
+    pub fn times<'a>(
+        &'a self,
+        place: usize,
+        digits: &'a [Digit<'_>],
+    ) -> impl Iterator<Item = &'a [u64]> {
+        let pairs = digits.iter().zip(&self.limbs[place]);
+        pairs.flat_map(|(digit, [body, mask])| [&digit[..], body, mask])
+    }
+
     pub fn to_bytes(&self, ring: &Ring) -> Vec<u8> {
         let mut bytes = self.seed.to_vec();
         for (place, digits) in self.limbs.iter().enumerate() {
@@ -57,9 +74,14 @@ impl EvaluationKey {
         Self { switch: switch.clone(), kind, samples, automorphism, tag: context.tag() }
     }
 
-    /// Applies the rotation that follows its switch.
-    pub(super) fn rotated(&self, limb: Limb) -> Limb {
-        self.automorphism.as_ref().map(|rotation| rotation.apply(&limb)).unwrap_or(limb)
+    /// The digits of a polynomial, for this key and all others of its site.
+    pub(super) fn digits<'a>(&self, ring: &'a Ring, own: Vec<&'a [u64]>) -> Digits<'a> {
+        Digits::new(ring, self.samples.basis, self.switch.digits(), own)
+    }
+
+    pub(super) fn switching<'a>(&'a self, ring: &'a Ring, digits: &'a Digits<'a>) -> KeySwitch<'a> {
+        let rotation = self.automorphism.as_deref();
+        KeySwitch::new(ring, self.samples.basis, rotation).with_key(digits, &self.samples)
     }
 
     /// Its seed and its bit-packed residues.

@@ -4,10 +4,10 @@ mod scalars;
 
 use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::Basis;
-use super::key_switch::{self, Target};
+use super::division::divide_limbs;
+use super::key_switch::{self, Undivided, divided_mask, part};
 use crate::backend::Standing;
 use crate::parameters::KeyIndex;
-use crate::ring::Limb;
 use crate::usage::{Key, Operand, Site};
 use crate::{Backend, Chain, Context, Error, EvaluationKey, Leveled, Pairs, Result};
 use rayon::prelude::*;
@@ -108,12 +108,8 @@ impl Evaluator {
 
     fn rescale(&self, x: Polynomials<2>) -> Result<Ciphertext> {
         let standing = x.standing.rescaled(self.chain())?;
-        let fill = |target: &mut Target<'_, 2>| {
-            let [body, mask] = x.at(target.place);
-            target.add(&[], [&[body], &[mask]]);
-        };
         let basis = Basis::without_special(x.limbs.len());
-        let limbs = key_switch::divide(self.context.ring(), basis, true, fill, |limb| limb);
+        let limbs = divide_limbs(self.context.ring(), basis, true, |place| x.at(place));
         Ok(Ciphertext(Polynomials::new(&self.context, standing, limbs)))
     }
 }
@@ -133,7 +129,15 @@ impl Backend for Evaluator {
 
     fn rotations(&self, x: &Ciphertext, steps: &[isize]) -> Result<Vec<Ciphertext>> {
         let keys = self.rotation_keys(x, steps)?;
-        let mut rotated = key_switch::rotations(&self.context, &x.0, &keys).into_iter();
+        let Some(first) = keys.first() else { return Ok(vec![x.clone(); steps.len()]) };
+        let ring = self.context.ring();
+        let digits = first.digits(ring, x.0.part(1));
+        let digits = if keys.len() > 1 { digits.hoisted() } else { digits };
+        let rotated = keys.par_iter().map(|key| {
+            let switch = key.switching(ring, &digits).plus(0, x.0.part(0));
+            Polynomials::new(&self.context, x.0.standing, switch.finish(Undivided::new(), false))
+        });
+        let mut rotated = rotated.collect::<Vec<_>>().into_iter();
         let each = steps.iter().filter_map(|&steps| match self.chain().normalized(steps) {
             0 => Some(x.clone()),
             _ => rotated.next().map(Ciphertext),
@@ -146,12 +150,14 @@ impl Backend for Evaluator {
         if keys.len() <= 1 {
             return self.sum(&self.rotations(x, steps)?.iter().collect::<Vec<_>>());
         }
-        Ok(Ciphertext(key_switch::rotation_sum(
-            &self.context,
-            &x.0,
-            &keys,
-            steps.len() - keys.len(),
-        )))
+        let (ring, basis) = (self.context.ring(), keys[0].samples.basis);
+        let (parts, digits) =
+            ([0, 1].map(|part| x.0.part(part)), keys[0].digits(ring, x.0.part(1)));
+        let keys = keys.iter().filter_map(|key| Some((&key.samples, key.automorphism.as_deref()?)));
+        let keys: Vec<_> = keys.collect();
+        let unmoved = steps.len() - keys.len();
+        let limbs = key_switch::rotation_sum((ring, basis), (parts, &digits), &keys, unmoved);
+        Ok(Ciphertext(Polynomials::new(&self.context, x.0.standing, limbs)))
     }
 
     fn products(&self, sums: &[Pairs<'_, Ciphertext>]) -> Result<Vec<Polynomials<3>>> {
@@ -175,12 +181,22 @@ impl Backend for Evaluator {
         products
             .iter_mut()
             .for_each(|product| product.limbs.truncate(self.chain().limbs(standing.level)));
-        let mut carried: Vec<[Limb; 2]> = Vec::new();
+        // Horner's rule: relinearize a product, add what the later ones gave, and rotate the sum.
+        let mut carried = Undivided::new();
         for product in products.drain(1..).rev() {
             let rotate = self.key(Operand::Product, standing.level, Key::Rotation(steps))?;
-            carried = key_switch::giant_step(ring, &carried, &product, relinearize, rotate);
+            let square = relinearize.digits(ring, product.part(2));
+            let switch = relinearize.switching(ring, &square);
+            switch.plus(0, product.part(0)).plus(1, product.part(1)).add_to(&mut carried);
+            drop(square);
+            let sum = std::mem::take(&mut carried);
+            let mask = divided_mask(ring, rotate.samples.basis, &sum);
+            let digits = rotate.digits(ring, part(&mask, 0));
+            rotate.switching(ring, &digits).plus(0, part(&sum, 0)).add_to(&mut carried);
         }
-        let limbs = key_switch::relinearize_and_rescale(ring, &carried, &products[0], relinearize);
+        let (product, square) = (&products[0], relinearize.digits(ring, products[0].part(2)));
+        let switch = relinearize.switching(ring, &square);
+        let limbs = switch.plus(0, product.part(0)).plus(1, product.part(1)).finish(carried, true);
         Ok(Ciphertext(Polynomials::new(&self.context, rescaled, limbs)))
     }
 

@@ -2,6 +2,8 @@
 
 mod ciphertext;
 mod context;
+mod digits;
+mod division;
 mod encoder;
 mod evaluation_key;
 mod evaluator;

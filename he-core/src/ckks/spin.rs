@@ -2,14 +2,13 @@
 
 use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::{Basis, Tag};
-use super::key_switch::{self, Digits, Target};
+use super::key_switch::{KeySwitch, Undivided, divided_mask, part};
 use crate::backend::Standing;
-use crate::ring::{Limb, Prime, SpunProducts, Terms};
+use crate::ring::{Limb, Ring, SpunProducts};
 use crate::spin::{GiantStep, SpunShape};
 use crate::usage::{Key, Operand};
-use crate::{Backend, EvaluationKey, Evaluator, Packs, Result, Spinning, SpunTerms};
+use crate::{Backend, Evaluator, Packs, Result, Spinning, SpunTerms};
 use rayon::prelude::*;
-use std::sync::Arc;
 
 /// A sum's parts, as `limbs[prime][part]`. Public for the back end's types; not exported.
 pub struct SpunSum {
@@ -32,56 +31,12 @@ impl Packs<'_, Evaluator> {
     }
 }
 
-/// The sums of one giant step, raised to the special primes and ready to meet their keys.
-struct Raised<'a> {
-    switches: Vec<(Digits<'a>, &'a EvaluationKey)>,
-    /// What needs no key, as `addends[place][part]`.
-    addends: Vec<[Vec<Arc<Limb>>; 2]>,
-}
+/// So many keys meet their digits in one pass. More digits would outgrow the cache.
+const KEYS_A_PASS: usize = 2;
 
-impl Raised<'_> {
-    fn add_to(&self, target: &mut Target<'_, 2>) {
-        let place = target.place;
-        let digits: Vec<_> = self.switches.iter().map(|(digits, _)| digits.at(place)).collect();
-        let keyed = digits.iter().zip(&self.switches);
-        let products: Vec<_> = keyed
-            .flat_map(|(digits, (_, key))| key_switch::factors(digits, key, place, 0..2))
-            .collect();
-        let [body, mask] = [0, 1].map(|part| {
-            let limbs = self.addends.get(place).into_iter().flat_map(|parts| &parts[part]);
-            limbs.map(|limb| &limb[..]).collect::<Vec<_>>()
-        });
-        match self.switches.first().and_then(|(_, key)| key.automorphism.as_ref()) {
-            None => target.add(&products, [&body, &mask]),
-            Some(rotation) => {
-                let addends = [&body[..], &mask, &[]];
-                let sum =
-                    target.prime.sum(Terms { products: &products, addends, ..Terms::default() });
-                let [body, mask] = sum.map(|limb| rotation.apply(&limb));
-                target.add(&[], [&[&body], &[&mask]]);
-            }
-        }
-    }
-
-    /// Finishes its own switches, and raises the result for `rotate`. Only the part under `s` has
-    /// to be divided on the way.
-    fn then<'a>(self, evaluator: &'a Evaluator, rotate: &'a EvaluationKey) -> Raised<'a> {
-        let (ring, basis) = (evaluator.context.ring(), rotate.samples.basis);
-        let sums = (0..basis.size()).into_par_iter().map(|place| {
-            let mut target = Target::new(ring, basis, place, None);
-            self.add_to(&mut target);
-            target.into_limbs()
-        });
-        let sums: Vec<[Limb; 2]> = sums.collect();
-        drop(self);
-        let fill = |target: &mut Target<'_, 1>| target.add(&[], [&[&sums[target.place][1]]]);
-        let mask = key_switch::divide(ring, basis, false, fill, |limb| limb);
-        let mask = mask.into_iter().map(|[limb]| Arc::new(limb)).collect();
-        let addends = sums.into_iter().map(|[body, _]| [vec![Arc::new(body)], Vec::new()]);
-        Raised {
-            switches: vec![(Digits::new(ring, rotate, mask), rotate)],
-            addends: addends.collect(),
-        }
+impl SpunSum {
+    fn part(&self, part: usize) -> Vec<&[u64]> {
+        self.limbs.iter().map(|parts| &parts[part][..]).collect()
     }
 }
 
@@ -102,39 +57,73 @@ impl Evaluator {
         }
     }
 
-    /// `sums` holds each sum's limbs, as `[prime][part]`, down to `level`.
-    fn raise<'a>(
-        &'a self,
-        giant: &GiantStep,
-        sums: &[Vec<Vec<Arc<Limb>>>],
-        level: usize,
-    ) -> Result<Raised<'a>> {
+    /// Switches the sums of one giant step and adds them to `total`, except for the last switch,
+    /// which `last` may join with a division.
+    fn switch_giant_step<T>(
+        &self,
+        (giant, sums): (&GiantStep, &[SpunSum]),
+        (level, basis): (usize, Basis),
+        total: &mut Undivided,
+        last: impl FnOnce(KeySwitch<'_>, &mut Undivided) -> T,
+    ) -> Result<T> {
         let ring = self.context.ring();
-        let primes = &ring.primes[..self.chain().limbs(level)];
-        let switches = giant.switches.par_iter().map(|(&key, parts)| {
-            let key = self.key(Operand::Product, level, key)?;
-            let total = |(place, prime): (usize, &Prime)| match parts[..] {
-                [(sum, part)] => sums[sum][place][part].clone(),
-                _ => {
-                    let limbs = parts.iter().map(|&(sum, part)| &sums[sum][place][part][..]);
-                    Arc::new(prime.add(&limbs.collect::<Vec<_>>()))
+        let key = |key| self.key(Operand::Product, level, key);
+        let rotate = (giant.steps != 0).then(|| key(Key::Rotation(giant.steps))).transpose()?;
+        let rotation = rotate
+            .filter(|_| !giant.rotates_afterwards)
+            .and_then(|key| key.automorphism.as_deref());
+        let mut unrotated = Undivided::new();
+        let switches: Vec<_> = giant.switches.iter().collect();
+        let passes = switches.len().div_ceil(KEYS_A_PASS).max(1);
+        for pass in 0..passes {
+            let switches = switches.chunks(KEYS_A_PASS).nth(pass).unwrap_or(&[]);
+            let added: Vec<_> =
+                switches.iter().map(|(_, parts)| added_up(ring, sums, parts)).collect();
+            let keyed = switches.par_iter().zip(&added).map(|((kind, parts), added)| {
+                let (key, (sum, part)) = (key(**kind)?, parts[0]);
+                let own = if added.is_empty() {
+                    sums[sum].part(part)
+                } else {
+                    added.iter().map(|limb| &limb[..]).collect()
+                };
+                Ok((key.digits(ring, own), &key.samples))
+            });
+            let keyed: Vec<_> = keyed.collect::<Result<_>>()?;
+            let mut switch = KeySwitch::new(ring, basis, rotation);
+            for (digits, samples) in &keyed {
+                switch = switch.with_key(digits, samples);
+            }
+            if pass + 1 == passes {
+                let unswitched = if rotation.is_some() { 0..1 } else { 0..2 };
+                for (&sum, part) in giant
+                    .sums
+                    .iter()
+                    .flat_map(|sum| unswitched.clone().map(move |part| (sum, part)))
+                {
+                    switch = switch.plus(part, sums[sum].part(part));
                 }
-            };
-            Ok((Digits::new(ring, key, primes.iter().enumerate().map(total).collect()), key))
-        });
-        let switches_mask = giant.switches.contains_key(&Key::Rotation(giant.steps));
-        let addends = (0..primes.len()).map(|place| {
-            let all =
-                |part: usize| giant.sums.iter().map(move |&sum| sums[sum][place][part].clone());
-            [all(0).collect(), all(1).filter(|_| !switches_mask).collect()]
-        });
-        let raised =
-            Raised { switches: switches.collect::<Result<_>>()?, addends: addends.collect() };
-        if !giant.rotates_afterwards {
-            return Ok(raised);
+                if !giant.rotates_afterwards {
+                    return Ok(last(switch, total));
+                }
+            }
+            switch.add_to(if giant.rotates_afterwards { &mut unrotated } else { total });
         }
-        Ok(raised.then(self, self.key(Operand::Product, level, Key::Rotation(giant.steps))?))
+        let (rotate, mask) =
+            (key(Key::Rotation(giant.steps))?, divided_mask(ring, basis, &unrotated));
+        let digits = rotate.digits(ring, part(&mask, 0));
+        Ok(last(rotate.switching(ring, &digits).plus(0, part(&unrotated, 0)), total))
     }
+}
+
+/// The total of these parts of these sums, or no limbs if there is only one.
+fn added_up(ring: &Ring, sums: &[SpunSum], parts: &[(usize, usize)]) -> Vec<Limb> {
+    let limbs = if parts.len() > 1 { sums[0].limbs.len() } else { 0 };
+    let each = ring.primes[..limbs].par_iter().enumerate().map(|(place, prime)| {
+        prime.add(
+            &parts.iter().map(|&(sum, part)| &sums[sum].limbs[place][part][..]).collect::<Vec<_>>(),
+        )
+    });
+    each.collect()
 }
 
 impl<const PARTS: usize> AsRef<Self> for Polynomials<PARTS> {
@@ -214,20 +203,28 @@ impl Spinning for Evaluator {
         let standing = Standing::of_sum(sums.iter().map(|(sum, _)| sum.shape.standing))?;
         let rescaled = standing.rescaled(self.chain())?;
         let shapes: Vec<_> = sums.iter().map(|(sum, steps)| (sum.shape, *steps)).collect();
-        let shared = |parts: Vec<Limb>| parts.into_iter().map(Arc::new).collect();
-        let sums: Vec<Vec<_>> =
-            sums.into_iter().map(|(sum, _)| sum.limbs.into_iter().map(shared).collect()).collect();
-        let giants = GiantStep::all(self.chain(), &shapes);
-        let raised = giants.par_iter().map(|giant| self.raise(giant, &sums, standing.level));
-        let raised: Vec<Raised<'_>> = raised.collect::<Result<_>>()?;
-        drop(sums);
-        let basis = match raised.iter().flat_map(|giant| &giant.switches).next() {
-            Some((_, key)) => key.samples.basis,
-            None => Basis::without_special(self.chain().limbs(standing.level)),
+        let (level, limbs) = (standing.level, self.chain().limbs(standing.level));
+        let mut sums: Vec<_> = sums.into_iter().map(|(sum, _)| sum).collect();
+        sums.iter_mut().for_each(|sum| sum.limbs.truncate(limbs));
+        let mut giants = GiantStep::all(self.chain(), &shapes);
+        let basis = match giants.iter().flat_map(GiantStep::keys).next() {
+            Some(key) => self.key(Operand::Product, level, key)?.samples.basis,
+            None => Basis::without_special(limbs),
         };
-        let fill =
-            |target: &mut Target<'_, 2>| raised.iter().for_each(|giant| giant.add_to(target));
-        let limbs = key_switch::divide(self.context.ring(), basis, true, fill, |limb| limb);
+        // Sums that stay in place go last, since the division can add the others' total to them.
+        giants.sort_by_key(|giant| giant.steps != 0);
+        let mut total = Undivided::new();
+        for giant in &giants[1..] {
+            self.switch_giant_step((giant, &sums), (level, basis), &mut total, |switch, total| {
+                switch.add_to(total)
+            })?;
+        }
+        let limbs = self.switch_giant_step(
+            (&giants[0], &sums),
+            (level, basis),
+            &mut total,
+            |switch, total| switch.finish(std::mem::take(total), true),
+        )?;
         Ok(Ciphertext(Polynomials::new(&self.context, rescaled, limbs)))
     }
 }

@@ -16,9 +16,9 @@ mod tests;
 
 use crate::Result;
 pub(crate) use automorphism::{Automorphism, SLOT_GENERATOR};
-pub(crate) use conversion::Decomposed;
-pub(crate) use kernels::{Form, Terms};
-use kernels::{Kernels, Simd};
+pub(crate) use conversion::Conversion;
+use kernels::{Combination, Kernels, Simd};
+pub(crate) use kernels::{Form, Terms, Upcoming};
 pub(crate) use limb::Limb;
 pub use limb::release_memory;
 use modulus::Modulus;
@@ -96,8 +96,11 @@ impl Ring {
         let entry = known.entry(rows).or_insert_with(|| {
             let next = self.automorphism((self.dimension / rows) as isize);
             let first = |index| self.primes[0].kernels.position(index) as u16;
-            let column =
-                |index| std::iter::successors(Some(first(index)), |&at| Some(next.source(at)));
+            let column = |index| {
+                std::iter::successors(Some(first(index)), |&at| {
+                    Some(next.source(usize::from(at), 1) as u16)
+                })
+            };
             (0..self.dimension).step_by(rows).flat_map(|index| column(index).take(rows)).collect()
         });
         entry.clone()
@@ -120,12 +123,15 @@ impl Prime {
     pub fn polynomial(&self, coefficients: &[f64]) -> Limb {
         let mut limb = self.stale();
         self.kernels.lift(coefficients, &mut limb);
-        counted(|| self.kernels.forward(&mut limb));
+        counted(|| self.kernels.forward(None, &mut limb, &mut Upcoming::default()));
         limb
     }
 
     /// The sum of such polynomials, each times a residue.
     pub fn combination(&self, terms: &[(&[f64], u64)]) -> Limb {
+        if let [(coefficients, 1)] = terms {
+            return self.polynomial(coefficients);
+        }
         let lifted = terms.iter().map(|(coefficients, _)| {
             let mut limb = self.stale();
             self.kernels.lift(coefficients, &mut limb);
@@ -133,16 +139,16 @@ impl Prime {
         });
         let lifted: Vec<_> = lifted.collect();
         let scaled = lifted.iter().zip(terms).map(|(limb, term)| (&limb[..], self.word(term.1)));
-        let [mut limb] =
-            self.sum(Terms { scaled: &scaled.collect::<Vec<_>>(), ..Terms::default() });
-        counted(|| self.kernels.forward(&mut limb));
+        let (sources, mut limb) = (scaled.collect::<Vec<_>>(), self.stale());
+        self.kernels.combine(&mut limb, &Combination { sources: &sources, small: None }, 0);
+        counted(|| self.kernels.forward(None, &mut limb, &mut Upcoming::default()));
         limb
     }
 
     /// The coefficients of a polynomial, as residues.
     pub fn coefficients(&self, evaluations: &[u64]) -> Limb {
         let mut limb = self.stale();
-        counted(|| self.kernels.inverse(evaluations, 1, &mut limb));
+        counted(|| self.kernels.inverse(evaluations, 1, &mut limb, &mut Upcoming::default()));
         self.kernels.decode(&mut limb);
         limb
     }
@@ -160,6 +166,10 @@ impl Prime {
     pub fn add(&self, addends: &[&[u64]]) -> Limb {
         let [sum] = self.sum(Terms { addends: [addends, &[], &[]], ..Terms::default() });
         sum
+    }
+
+    pub fn scale(&self, limb: &mut Limb, residue: u64) {
+        self.kernels.scale(limb, residue);
     }
 
     pub fn scaled(&self, words: &[u64], residue: u64) -> Limb {

@@ -11,6 +11,7 @@ const MIN_PRIME_BITS: u32 = 24;
 pub(crate) struct Modulus(pub u64);
 
 impl Modulus {
+    #[inline(always)]
     pub fn bits(self) -> u32 {
         self.0.ilog2() + 1
     }
@@ -44,7 +45,22 @@ impl Modulus {
         std::iter::successors(Some(first), move |&power| Some(self.times(power, ratio)))
     }
 
+    /// A generator of the roots of unity whose orders are powers of two, and its exponent in the
+    /// root of order `order` that Tonelli and Shanks reach from minus one by square roots. With
+    /// `p - 1 = odd * 2^s`, their root of `g^e` is `g^(e (odd + 1) / 2 + (-e odd mod 2^s) / 2)`.
+    pub fn root_of_unity(self, order: usize) -> (u64, u64) {
+        let twos = (self.0 - 1).trailing_zeros();
+        let (odd, mask) = ((self.0 - 1) >> twos, (1u64 << twos) - 1);
+        let non_square = (2..self.0).find(|&base| self.pow(base, self.0 / 2) != 1).unwrap_or(1);
+        let exponent = (1..order.ilog2()).fold(1u64 << (twos - 1), |e, _| {
+            let rest = e.wrapping_mul(odd).wrapping_neg() & mask;
+            e.wrapping_mul(odd.div_ceil(2)).wrapping_add(rest / 2) & mask
+        });
+        (self.pow(non_square, odd), exponent)
+    }
+
     /// The representative of `a` nearest to zero.
+    #[inline(always)]
     pub fn centered(self, a: u64) -> i64 {
         a as i64 - (self.0 * u64::from(a > self.0 / 2)) as i64
     }

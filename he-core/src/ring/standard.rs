@@ -1,42 +1,9 @@
-//! What only the standard ring has: its automorphisms, and the way to and from real slots.
+//! What only the standard ring has: the way to and from real slots.
 //!
 //! With `X^N` as the imaginary unit, a polynomial modulo `X^2N + 1` has a real and an imaginary
 //! part, and each is an element of the conjugate-invariant ring of dimension N.
 
-use super::{Prime, Ring, Terms};
-
-/// The substitution of a power of `X` for `X`, which rotates or conjugates the slots.
-pub(crate) struct Substitution {
-    /// Where each evaluation comes from.
-    sources: Vec<u16>,
-}
-
-impl Substitution {
-    pub fn new(ring: &Ring, power: usize) -> Self {
-        let (dimension, kernels) = (ring.dimension, &ring.primes[0].kernels);
-        // Files hold the value at `psi^(2k + 1)` at the index whose bits are those of `k` reversed.
-        let reversed = |index: usize| index.reverse_bits() >> (usize::BITS - dimension.ilog2());
-        let sources = (0..dimension).map(|position| {
-            let point = (2 * reversed(kernels.position(position)) + 1) * power;
-            kernels.position(reversed((point / 2) & (dimension - 1))) as u16
-        });
-        Self { sources: sources.collect() }
-    }
-
-    /// Where the stretch of `length` words at `start` comes from. Aligned stretches move whole.
-    pub fn source(&self, start: usize, length: usize) -> usize {
-        usize::from(self.sources[start]) / length * length
-    }
-
-    /// Fills the stretch at `start` from its source.
-    pub fn gather(&self, start: usize, source: &[u64], stretch: &mut [u64]) {
-        let mask = stretch.len() - 1;
-        let source = &source[..=mask];
-        for (word, &from) in stretch.iter_mut().zip(&self.sources[start..]) {
-            *word = source[usize::from(from) & mask];
-        }
-    }
-}
+use super::{Prime, Terms};
 
 impl Prime {
     /// A stretch of a sum: as long as the outputs, with the terms read from `start` on.

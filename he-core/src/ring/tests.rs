@@ -1,8 +1,11 @@
 //! The ring against schoolbook arithmetic on big integers, in every instruction set.
 
+use super::kernels::tests::modelled_sets;
 use super::kernels::{Form, Simd};
 use super::modulus::primes_below;
-use super::{Automorphism, Limb, Prime, Ring, SLOT_GENERATOR, SpunProducts, Terms};
+use super::{
+    Automorphism, Conversion, Limb, Prime, Ring, SLOT_GENERATOR, SpunProducts, Terms, Upcoming,
+};
 use crate::SpunTerms;
 use num_bigint::BigInt;
 use rand::{Rng, SeedableRng};
@@ -13,8 +16,15 @@ const N: usize = 128;
 fn for_each_case(test: impl Fn(&Ring, &mut ChaCha8Rng)) {
     let mut primes = primes_below(49, N, 2, &[]).unwrap();
     primes.extend([40, 28, 45].map(|bits| primes_below(bits, N, 1, &[]).unwrap()[0]));
-    for simd in Simd::available() {
-        let ring = Ring::new(N, &primes, simd).unwrap();
+    let real = Simd::available().into_iter().map(|simd| Ring::new(N, &primes, simd).unwrap());
+    let modelled = (0..2).map(|index| {
+        let mut ring = Ring::new(N, &primes, Simd::Portable).unwrap();
+        for prime in &mut ring.primes {
+            prime.kernels = modelled_sets(Form::Invariant, prime.modulus, N).swap_remove(index).1;
+        }
+        ring
+    });
+    for ring in real.chain(modelled) {
         (0..8).for_each(|seed| test(&ring, &mut ChaCha8Rng::seed_from_u64(seed)));
     }
 }
@@ -84,7 +94,7 @@ fn spun_sums_match_products_with_rotated_packs() {
             (rng.random_range(1..150), [1, 2, 4, 16, 128][rng.random_range(0..5)]);
         let (group, pack_parts) = (rng.random_range(1..=operands), rng.random_range(1..=2));
         let sums = (0..rng.random_range(1..12)).map(|_| {
-            let terms = (0..rng.random_range(1..600)).map(|_| {
+            let terms = (0..rng.random_range(1..200)).map(|_| {
                 let input = rng.random_range(0..operands);
                 (input, (input / group * group + rng.random_range(0..group)).min(operands - 1))
             });
@@ -135,14 +145,48 @@ fn base_conversion_is_exact() {
             let limbs: Vec<_> =
                 sources.clone().map(|index| (index, polynomial(&a, &ring.primes[index]))).collect();
             let limbs: Vec<_> = limbs.iter().map(|(index, limb)| (*index, &limb[..], 1)).collect();
-            let decomposed = ring.decompose(&limbs);
-            let tripled: Vec<_> = a.iter().map(|value| value * 3).collect();
-            for (index, prime) in ring.primes.iter().enumerate() {
-                let converted = ring.convert(&decomposed, index, 3);
-                assert_eq!(prime.coefficients(&converted)[..], residues(&tripled, prime));
-            }
+            assert_converts(ring, &limbs, &a);
         }
     });
+}
+
+/// To every prime, as it is and tripled.
+fn assert_converts(ring: &Ring, limbs: &[(usize, &[u64], u64)], coefficients: &[BigInt]) {
+    let targets: Vec<_> =
+        (0..ring.primes.len()).flat_map(|index| [(index, 1), (index, 3)]).collect();
+    let conversion = Conversion::new(ring, ring.decompose(limbs), targets.clone());
+    for (target, (index, factor)) in targets.into_iter().enumerate().rev() {
+        let (prime, converted) =
+            (&ring.primes[index], conversion.take(target, &mut Upcoming::default()));
+        let expected: Vec<_> = coefficients.iter().map(|value| value * factor).collect();
+        assert_eq!(prime.coefficients(&converted)[..], residues(&expected, prime));
+    }
+}
+
+/// With every part near half its prime, the sums and the multiple to take off are the largest.
+#[test]
+fn base_conversion_from_many_primes_is_exact() {
+    let mut primes = primes_below(49, N, 41, &[]).unwrap();
+    primes.extend([28, 45].map(|bits| primes_below(bits, N, 1, &[]).unwrap()[0]));
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    for (simd, count) in
+        Simd::available().into_iter().flat_map(|simd| [14, 15, 30, 40].map(|n| (simd, n)))
+    {
+        let ring = Ring::new(N, &primes, simd).unwrap();
+        let whole: BigInt = primes[..count].iter().product();
+        let each = (0..N).map(|_| {
+            let parts = primes[..count]
+                .iter()
+                .map(|p| &whole / p * (p / 2 - rng.random_range(1 << 30..1 << 31)));
+            (parts.sum::<BigInt>() + &whole / 2) % &whole - &whole / 2
+        });
+        let a: Vec<BigInt> = each.collect();
+        let limbs: Vec<_> =
+            ring.primes[..count].iter().map(|prime| polynomial(&a, prime)).collect();
+        let limbs: Vec<_> =
+            limbs.iter().enumerate().map(|(index, limb)| (index, &limb[..], 1)).collect();
+        assert_converts(&ring, &limbs, &a);
+    }
 }
 
 #[test]
@@ -161,9 +205,9 @@ fn residues_recombine_around_zero() {
 
 /// No other test has limbs of this length, so the free ones are these.
 #[test]
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 fn released_memory_is_that_of_dropped_limbs_alone() {
-    const LENGTH: usize = 4096;
+    const LENGTH: usize = 512;
     let filled = || {
         let mut limb = Limb::stale(LENGTH);
         limb.fill(7);

@@ -4,7 +4,7 @@ use super::{Limbs, StandardRing, SwitchingKey};
 use crate::backend::Standing;
 use crate::ckks::ciphertext::{Ciphertext, Polynomials};
 use crate::ring::standard::{doubled_part, joined};
-use crate::ring::{Decomposed, Limb, Prime, Ring, Terms};
+use crate::ring::{Conversion, Limb, Prime, Ring, Terms, Upcoming};
 use crate::{Context, Result};
 use rayon::prelude::*;
 
@@ -136,17 +136,25 @@ impl Exit {
     /// `(Q x - r) / M`. Under the primes of `Q` that is `-r / M`: one base conversion.
     fn switch_modulus(&self, x: Vec<&[Limb; 2]>, factor: u64) -> Ciphertext {
         let (ring, chain) = (self.context.ring(), self.context.chain());
-        let remainders: [Decomposed; 2] = [0, 1].map(|half| {
+        let targets =
+            ring.primes[..chain.primes().len()].iter().map(|Prime { modulus, .. }| {
+                let old = modulus.product(self.ring.primes.iter().map(|prime| prime.modulus.0));
+                modulus.neg(modulus.inverse(old))
+            });
+        let targets: Vec<_> = targets.enumerate().collect();
+        let remainders = [0, 1].map(|half| {
             let sources = x.iter().zip(&self.ring.primes).enumerate().map(|(index, (x, prime))| {
                 let factors = chain.primes().iter().copied().chain([factor]);
                 (index, &x[half][..], prime.modulus.product(factors))
             });
-            self.ring.decompose(&sources.collect::<Vec<_>>())
+            Conversion::new(
+                ring,
+                self.ring.decompose(&sources.collect::<Vec<_>>()),
+                targets.clone(),
+            )
         });
         let limbs = (0..chain.primes().len()).into_par_iter().map(|index| {
-            let modulus = ring.primes[index].modulus;
-            let old = modulus.product(self.ring.primes.iter().map(|prime| prime.modulus.0));
-            remainders.each_ref().map(|r| ring.convert(r, index, modulus.neg(modulus.inverse(old))))
+            remainders.each_ref().map(|remainder| remainder.take(index, &mut Upcoming::default()))
         });
         let standing = Standing { level: chain.depth(), scale: chain.scale() };
         Ciphertext(Polynomials::new(&self.context, standing, limbs.collect()))

@@ -3,9 +3,9 @@
 use super::{Split, StandardRing};
 use crate::ckks::evaluation_key::Samples;
 use crate::ckks::sampling::{Sampler, uniform};
-use crate::ring::Terms;
 use crate::ring::modulus::Modulus;
-use crate::ring::standard::{Substitution, joined, substituted};
+use crate::ring::standard::{joined, substituted};
+use crate::ring::{Automorphism, Terms};
 use crate::{Result, SecretKey};
 use rayon::prelude::*;
 use zeroize::Zeroizing;
@@ -44,7 +44,7 @@ impl Secret {
 pub(crate) struct SwitchingKey {
     pub(super) split: Split,
     pub(super) samples: Samples,
-    pub(super) substitution: Substitution,
+    pub(super) substitution: Automorphism,
 }
 
 impl StandardRing {
@@ -94,7 +94,7 @@ impl StandardRing {
     pub fn read_key(&self, split: Split, power: usize, bytes: &[u8]) -> Result<SwitchingKey> {
         let (ring, digits) = (&self.ring, split.digits().len());
         let samples = Samples::from_bytes(ring, self.basis(split), digits, bytes)?;
-        Ok(SwitchingKey { split, samples, substitution: Substitution::new(ring, power) })
+        Ok(SwitchingKey { split, samples, substitution: Automorphism::substituting(ring, power) })
     }
 
     pub fn write_key(&self, key: &SwitchingKey) -> Vec<u8> {

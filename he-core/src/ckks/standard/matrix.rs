@@ -5,14 +5,18 @@
 //! digits and are never divided by the special primes (double hoisting), so each is one pass over
 //! its key, and none is ever stored whole.
 
-use super::switch::{Digits, STRETCH, Switched, masks};
 use super::{Limbs, Split, StandardRing, SwitchingKey};
+use crate::ckks::digits::Digit;
+use crate::ckks::division::divide_limbs;
 use crate::ckks::encoder::Encoder;
-use crate::ckks::key_switch::{Target, divide};
-use crate::ring::{Limb, Prime, Terms};
+use crate::ckks::key_switch::{Undivided, divided_mask, part};
+use crate::ring::{Limb, Prime, Terms, Upcoming};
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 use std::ops::Range;
+
+/// The words that go through a key and a substitution together, while they are in the cache.
+const STRETCH: usize = 1024;
 
 /// The diagonals `(baby + babies * giant) * stride`.
 #[derive(Clone, Debug)]
@@ -83,44 +87,27 @@ impl Matrix {
         rescale: bool,
     ) -> Limbs {
         let (baby_keys, giant_keys) = keys.split_at(self.steps.babies as usize - 1);
-        let (basis, digits) = (ring.basis(self.split), Digits::new(ring, self.split, masks(x)));
-        let sums = (0..self.split.size()).into_par_iter().map(|place| {
+        let (basis, digits) = (ring.basis(self.split), ring.digits(self.split, part(x, 1)));
+        let by_place = (0..self.split.size()).into_par_iter().map(|place| {
+            let keys = baby_keys.iter().flat_map(|key| key.samples.at(place));
+            let digits = digits.at(place, &mut Upcoming::new(keys.collect()));
             let prime = &ring.ring.primes[basis.index(place)];
-            digits.at(place, |digits| self.baby_sums(prime, place, x.get(place), digits, baby_keys))
+            self.baby_sums(prime, place, x.get(place), &digits, baby_keys).into_iter()
         });
-        let sums: Vec<Vec<[Limb; 2]>> = sums.collect();
+        let mut by_place: Vec<_> = by_place.collect();
         drop(digits);
+        let next = |_| by_place.iter_mut().filter_map(Iterator::next).collect();
+        let mut sums: Vec<Undivided> = self.steps.giants.clone().map(next).collect();
 
-        // Only a sum's mask must come down from the special primes before its giant step.
-        let unmoved = self.steps.giants.start.unsigned_abs();
-        let moving: Vec<usize> = (0..self.steps.giants.len()).filter(|&g| g != unmoved).collect();
-        let lowered = moving.par_iter().map(|&giant| {
-            let fill = |target: &mut Target<'_, 1>| {
-                target.add(&[], [&[&sums[target.place][giant][1]]]);
-            };
-            divide(&ring.ring, basis, false, fill, |limb| limb)
-        });
-        let lowered: Vec<Vec<[Limb; 1]>> = lowered.collect();
-        let digits = lowered.par_iter().map(|mask| {
-            Digits::new(ring, self.split, mask.iter().map(|[limb]| &limb[..]).collect())
-        });
-        let digits: Vec<Digits<'_>> = digits.collect();
-        let fill = |target: &mut Target<'_, 2>| {
-            let (place, sums) = (target.place, &sums[target.place]);
-            let moved =
-                moving.iter().zip(&digits).zip(giant_keys).map(|((&giant, digits), key)| {
-                    let body = Some(&sums[giant][0][..]);
-                    digits.at(place, |digits| {
-                        Switched::new(key, place, digits, body).whole(target.prime)
-                    })
-                });
-            let moved: Vec<[Limb; 2]> = moved.collect();
-            let all = || moved.iter().chain([&sums[unmoved]]);
-            let [bodies, masks]: [Vec<&[u64]>; 2] =
-                [0, 1].map(|part| all().map(|parts| &parts[part][..]).collect());
-            target.add(&[], [&bodies, &masks]);
-        };
-        divide(&ring.ring, basis, rescale, fill, |limb| limb)
+        let mut total = sums.remove(self.steps.giants.start.unsigned_abs());
+        for (sum, key) in sums.into_iter().zip(giant_keys) {
+            let mask = divided_mask(&ring.ring, basis, &sum);
+            let digits = ring.digits(self.split, part(&mask, 0));
+            ring.switching(&digits, key).plus(0, part(&sum, 0)).add_to(&mut total);
+        }
+        divide_limbs(&ring.ring, basis, rescale, |place| {
+            total[place].each_ref().map(|limb| &limb[..])
+        })
     }
 
     /// For each giant step, the sum of its diagonals times the baby steps, under one prime. A
@@ -130,19 +117,30 @@ impl Matrix {
         prime: &Prime,
         place: usize,
         own: Option<&[Limb; 2]>,
-        digits: &[&[u64]],
+        digits: &[Digit<'_>],
         keys: &[SwitchingKey],
     ) -> Vec<[Limb; 2]> {
         let body = own.map(|[body, _]| &body[..]);
-        let babies: Vec<_> =
-            keys.iter().map(|key| Switched::new(key, place, digits, body)).collect();
+        let babies: Vec<Vec<_>> =
+            keys.iter().map(|key| key.samples.times(place, digits).collect()).collect();
         let mut sums: Vec<_> =
             self.steps.giants.clone().map(|_| [prime.stale(), prime.stale()]).collect();
-        let mut rotated = vec![[[0; STRETCH]; 2]; babies.len()];
-        let mut expanded = vec![[0; STRETCH]; self.diagonals.len()];
+        let pair = || [Limb::stale(STRETCH), Limb::stale(STRETCH)];
+        let (mut rotated, mut unmoved) = (keys.iter().map(|_| pair()).collect::<Vec<_>>(), pair());
+        let mut expanded: Vec<_> = self.diagonals.iter().map(|_| Limb::stale(STRETCH)).collect();
         for start in (0..digits[0].len()).step_by(STRETCH) {
-            for (baby, [body, mask]) in babies.iter().zip(&mut rotated) {
-                baby.stretch(prime, start, [body, mask]);
+            for ((products, key), [moved_body, moved_mask]) in
+                babies.iter().zip(keys).zip(&mut rotated)
+            {
+                let terms =
+                    Terms { products, addends: [body.as_slice(), &[], &[]], ..Terms::default() };
+                let [body, mask] = &mut unmoved;
+                prime.sum_stretch(
+                    &mut [body, mask],
+                    terms,
+                    key.substitution.source(start, STRETCH),
+                );
+                key.substitution.gather(start, [body, mask], [moved_body, moved_mask]);
             }
             if self.run > 1 && start % self.run == 0 {
                 for (stretch, diagonal) in expanded.iter_mut().zip(&self.diagonals) {

@@ -3,8 +3,13 @@
 //! The arithmetic is written over a handful of instructions, so that tests can run it on a model
 //! of them where the processor lacks AVX-512.
 
-use super::integer::{Integer, IntegerLanes, Transform};
-use super::sums::Lanes;
+use super::ifma_butterflies::Shoup;
+use super::lanes::Lanes;
+use super::set::Set;
+use super::transform::Transform;
+use super::vector::{Vector, transposed};
+use super::{Form, Kernels};
+use crate::ring::modulus::Modulus;
 
 pub(super) const LOW_52_BITS: u64 = (1 << 52) - 1;
 
@@ -12,9 +17,9 @@ pub(super) const LOW_52_BITS: u64 = (1 << 52) - 1;
 ///
 /// # Safety
 /// A value of such a type exists only on a processor that has them.
-pub(super) unsafe trait Instructions: Copy + Send + Sync {
-    /// Eight words, as they lie in memory.
-    type Vector: Copy;
+pub(crate) unsafe trait Instructions: Copy + Send + Sync + 'static {
+    /// It moves the words, and these instructions compute on them.
+    type Vector: Vector;
 
     fn splat(self, word: u64) -> Self::Vector;
     fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
@@ -26,14 +31,12 @@ pub(super) unsafe trait Instructions: Copy + Send + Sync {
     fn add_low(self, sum: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// `sum` plus the high 52 bits of that product.
     fn add_high(self, sum: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
-    fn reversed(self, a: Self::Vector) -> Self::Vector;
-    fn prefetch(self, address: *const u64);
     fn enabled(self, work: impl FnOnce());
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Ifma<I> {
-    cpu: I,
+    pub cpu: I,
     prime: u64,
     /// 2^52 modulo the prime.
     radix: u64,
@@ -42,39 +45,62 @@ pub(super) struct Ifma<I> {
     one_quotient: u64,
 }
 
-pub(super) fn kernels<I: Instructions>(cpu: I, transform: Transform) -> Integer<Ifma<I>> {
-    const { assert!(size_of::<I::Vector>() == 64) };
-    let modulus = transform.modulus;
+pub(super) fn kernels<I: Instructions>(
+    cpu: I,
+    form: Form,
+    modulus: Modulus,
+    dimension: usize,
+) -> Box<dyn Kernels> {
     let radix = modulus.pow(2, 52);
     let quotient = |value| modulus.multiplier(value).quotient >> 12;
     let (radix_quotient, one_quotient) = (quotient(radix), quotient(1));
-    Integer {
-        lanes: Ifma { cpu, prime: modulus.0, radix, radix_quotient, one_quotient },
-        transform,
-    }
+    let lanes = Ifma { cpu, prime: modulus.0, radix, radix_quotient, one_quotient };
+    let forward = Box::new(Transform::new(Shoup::<I, true>(lanes), form, dimension));
+    let inverse = Box::new(Transform::new(Shoup::<I, false>(lanes), form, dimension));
+    Box::new(Set { lanes, forward, inverse })
 }
 
 impl<I: Instructions> Ifma<I> {
-    /// `value` less `quotient` times the prime, when that is known to fit in 52 bits.
+    /// In its low 52 bits, `value` less `quotient` times the prime.
     #[inline(always)]
-    fn remainder(self, value: I::Vector, quotient: I::Vector) -> I::Vector {
+    pub fn less_multiple(self, value: I::Vector, quotient: I::Vector) -> I::Vector {
+        self.cpu.add_low(value, quotient, self.cpu.splat((1 << 52) - self.prime))
+    }
+
+    /// Reduces the low 52 bits of `value` to below twice the prime.
+    #[inline(always)]
+    pub fn below_twice(self, value: I::Vector) -> I::Vector {
         let cpu = self.cpu;
-        let minus_prime = cpu.splat((1 << 52) - self.prime);
-        cpu.and(cpu.add_low(value, quotient, minus_prime), cpu.splat(LOW_52_BITS))
+        self.less_multiple(value, cpu.add_high(cpu.splat(0), value, cpu.splat(self.one_quotient)))
     }
 
     #[inline(always)]
-    fn shrink(self, value: I::Vector, bound: u64) -> I::Vector {
+    pub fn cleared(self, value: I::Vector) -> I::Vector {
+        self.cpu.and(value, self.cpu.splat(LOW_52_BITS))
+    }
+
+    #[inline(always)]
+    pub fn shrink(self, value: I::Vector, bound: u64) -> I::Vector {
         self.cpu.min(value, self.cpu.sub(value, self.cpu.splat(bound)))
     }
 }
 
 // SAFETY: it holds an `Instructions`, which gives the same promise.
 unsafe impl<I: Instructions> Lanes for Ifma<I> {
-    const WIDTH: usize = 8;
+    const WIDTH: usize = I::Vector::WIDTH;
     type Words = I::Vector;
     /// The sums of the low halves and of the high halves.
     type Sum = (I::Vector, I::Vector);
+
+    #[inline(always)]
+    fn modulus(self) -> Modulus {
+        Modulus(self.prime)
+    }
+
+    #[inline(always)]
+    fn enabled(self, work: impl FnOnce()) {
+        self.cpu.enabled(work);
+    }
 
     /// High halves are below 2^46, and their sum must stay within 52 bits.
     fn capacity(self) -> usize {
@@ -83,19 +109,14 @@ unsafe impl<I: Instructions> Lanes for Ifma<I> {
 
     #[inline(always)]
     unsafe fn load(self, from: *const u64) -> I::Vector {
-        // SAFETY: by the trait's contract; a vector is eight words.
-        unsafe { from.cast::<I::Vector>().read_unaligned() }
+        // SAFETY: by the trait's contract.
+        unsafe { I::Vector::load(from.cast()) }
     }
 
     #[inline(always)]
     unsafe fn store(self, to: *mut u64, words: I::Vector) {
-        // SAFETY: by the trait's contract; a vector is eight words.
-        unsafe { to.cast::<I::Vector>().write_unaligned(words) }
-    }
-
-    #[inline(always)]
-    fn prefetch(self, address: *const u64) {
-        self.cpu.prefetch(address);
+        // SAFETY: by the trait's contract.
+        unsafe { words.store(to.cast()) }
     }
 
     #[inline(always)]
@@ -126,7 +147,8 @@ unsafe impl<I: Instructions> Lanes for Ifma<I> {
         let high = cpu.add(high, cpu.above_52_bits(low));
         let quotient = cpu.add_high(cpu.splat(0), high, cpu.splat(self.radix_quotient));
         let quotient = cpu.add_high(quotient, low, cpu.splat(self.one_quotient));
-        let rest = self.remainder(cpu.add_low(low, high, cpu.splat(self.radix)), quotient);
+        let whole = cpu.add_low(low, high, cpu.splat(self.radix));
+        let rest = self.cleared(self.less_multiple(whole, quotient));
         self.shrink(self.shrink(rest, 2 * self.prime), self.prime)
     }
 
@@ -135,16 +157,9 @@ unsafe impl<I: Instructions> Lanes for Ifma<I> {
     fn reduce_addends(self, (low, _): Self::Sum) -> I::Vector {
         self.shrink(self.shrink(low, 2 * self.prime), self.prime)
     }
-}
-
-impl<I: Instructions> IntegerLanes for Ifma<I> {
-    #[inline(always)]
-    fn reversed(self, words: I::Vector) -> I::Vector {
-        self.cpu.reversed(words)
-    }
 
     #[inline(always)]
-    fn enabled(self, work: impl FnOnce()) {
-        self.cpu.enabled(work);
+    fn position(index: usize) -> usize {
+        transposed::<I::Vector>(index)
     }
 }

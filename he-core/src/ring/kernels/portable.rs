@@ -1,7 +1,10 @@
 //! One word at a time, in 128-bit integers: the reference for the other instruction sets.
 
-use super::integer::{Integer, IntegerLanes, Transform};
-use super::sums::Lanes;
+use super::lanes::Lanes;
+use super::portable_transform::Twisted;
+use super::set::Set;
+use super::{Form, Kernels};
+use crate::Result;
 use crate::ring::modulus::{Modulus, Multiplier};
 
 #[derive(Clone, Copy)]
@@ -11,10 +14,11 @@ pub(super) struct Scalar {
     two_to_the_64: Multiplier,
 }
 
-pub(super) fn kernels(transform: Transform) -> Integer<Scalar> {
-    let modulus = transform.modulus;
+pub(super) fn kernels(form: Form, modulus: Modulus, dimension: usize) -> Result<Box<dyn Kernels>> {
     let (one, two_to_the_64) = (modulus.multiplier(1), modulus.multiplier(modulus.pow(2, 64)));
-    Integer { lanes: Scalar { modulus, one, two_to_the_64 }, transform }
+    let lanes = Scalar { modulus, one, two_to_the_64 };
+    let [forward, inverse] = Twisted::both(lanes, form, dimension)?.map(Box::new);
+    Ok(Box::new(Set { lanes, forward, inverse }))
 }
 
 // SAFETY: it uses no special instruction.
@@ -23,52 +27,66 @@ unsafe impl Lanes for Scalar {
     type Words = u64;
     type Sum = u128;
 
+    #[inline]
+    fn modulus(self) -> Modulus {
+        self.modulus
+    }
+
+    #[inline]
+    fn enabled(self, work: impl FnOnce()) {
+        work();
+    }
+
+    #[inline]
     fn capacity(self) -> usize {
         1 << 10
     }
 
+    #[inline]
     unsafe fn load(self, from: *const u64) -> u64 {
         // SAFETY: by the trait's contract.
         unsafe { *from }
     }
 
+    #[inline]
     unsafe fn store(self, to: *mut u64, word: u64) {
         // SAFETY: by the trait's contract.
         unsafe { *to = word }
     }
 
+    #[inline]
     fn splat(self, word: u64) -> u64 {
         word
     }
 
+    #[inline]
     fn zero(self) -> u128 {
         0
     }
 
+    #[inline]
     fn add(self, sum: u128, word: u64) -> u128 {
         sum + u128::from(word)
     }
 
+    #[inline]
     fn multiply_add(self, sum: u128, left: u64, right: u64) -> u128 {
         sum + u128::from(left) * u128::from(right)
     }
 
+    #[inline]
     fn reduce(self, sum: u128) -> u64 {
         let high = self.modulus.times((sum >> 64) as u64, self.two_to_the_64);
         self.modulus.shrink(high + self.reduce_addends(sum))
     }
 
+    #[inline]
     fn reduce_addends(self, sum: u128) -> u64 {
         self.modulus.times(sum as u64, self.one)
     }
-}
 
-impl IntegerLanes for Scalar {
-    fn reversed(self, word: u64) -> u64 {
-        word
-    }
-
-    fn enabled(self, work: impl FnOnce()) {
-        work();
+    #[inline]
+    fn position(index: usize) -> usize {
+        index
     }
 }

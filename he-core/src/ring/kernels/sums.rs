@@ -1,6 +1,9 @@
 //! Multiply-accumulate with one reduction at the end: the loop behind ciphertext products, key
 //! switching and base conversion, written once over the lanes of any instruction set.
 
+use super::lanes::{LINE_WORDS, Lanes};
+use super::prefetch::prefetch;
+
 /// What to add up, for one, two or three outputs.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Terms<'a> {
@@ -15,44 +18,21 @@ pub(crate) struct Terms<'a> {
     pub accumulate: bool,
 }
 
-/// A vector of words, and exact sums of their products.
-///
-/// # Safety
-/// A value of such a type exists only on a processor that has its instructions.
-pub(super) unsafe trait Lanes: Copy {
-    const WIDTH: usize;
-    type Words: Copy;
-    type Sum: Copy;
-
-    /// How many products a sum holds, beside four addends, before it must be reduced: at least 16.
-    fn capacity(self) -> usize;
-    /// # Safety
-    /// `WIDTH` words are readable at `from`.
-    unsafe fn load(self, from: *const u64) -> Self::Words;
-    /// # Safety
-    /// `WIDTH` words are writable at `to`.
-    unsafe fn store(self, to: *mut u64, words: Self::Words);
-    fn prefetch(self, _address: *const u64) {}
-    /// Fetches into the second-level cache.
-    fn prefetch_far(self, _address: *const u64) {}
-    fn splat(self, word: u64) -> Self::Words;
-    fn zero(self) -> Self::Sum;
-    fn add(self, sum: Self::Sum, words: Self::Words) -> Self::Sum;
-    fn multiply_add(self, sum: Self::Sum, left: Self::Words, right: Self::Words) -> Self::Sum;
-    fn reduce(self, sum: Self::Sum) -> Self::Words;
-    /// Reduces a sum that holds no product.
-    fn reduce_addends(self, sum: Self::Sum) -> Self::Words;
+/// The coefficients of a base conversion: words modulo any prime, each times a word modulo this.
+pub(crate) struct Combination<'a> {
+    pub sources: &'a [(&'a [u64], u64)],
+    /// One more, whose words are at most 16 in magnitude if they are centred.
+    pub small: Option<(&'a [u64], u64)>,
 }
 
 /// How far ahead the factors are fetched. There are too many streams for the hardware to follow.
 const PREFETCH_WORDS: usize = 48;
-pub(super) const LINE_WORDS: usize = 8;
 /// The most factors that one pass reads side by side. More, and the memory system loses track.
 const STREAMS_A_PASS: usize = 16;
 /// The most addends of an output in one pass.
 const ADDENDS_A_PASS: usize = 3;
 /// Words of a larger prime make large quotients, which doubles round only below 2^51.
-const SCALED_A_PASS: usize = 8;
+const SCALED_A_PASS: usize = 14;
 
 #[inline(always)]
 pub(super) fn sum<L: Lanes>(
@@ -95,6 +75,48 @@ pub(super) fn sum<L: Lanes>(
     }
 }
 
+#[inline(always)]
+#[allow(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
+pub(super) fn combine<L: Lanes>(
+    lanes: L,
+    output: &mut [u64],
+    terms: &Combination<'_>,
+    offset: usize,
+) {
+    const UNROLL: usize = 4;
+    let (length, output) = (output.len(), output.as_mut_ptr());
+    assert!(length.is_multiple_of(UNROLL * L::WIDTH) && !terms.sources.is_empty());
+    assert!(terms.sources.iter().chain(&terms.small).all(|term| term.0.len() >= offset + length));
+    for (pass, sources) in terms.sources.chunks(SCALED_A_PASS).enumerate() {
+        for start in (0..length / (UNROLL * L::WIDTH)).map(|step| step * UNROLL * L::WIDTH) {
+            let at = |words: &[u64], k| words.as_ptr().wrapping_add(offset + start + k * L::WIDTH);
+            let mut sums = [lanes.zero(); UNROLL];
+            // SAFETY: the assertions above cover every operand and every unrolled step.
+            unsafe {
+                if pass > 0 {
+                    for k in 0..UNROLL {
+                        sums[k] = lanes.add(sums[k], lanes.load(output.add(start + k * L::WIDTH)));
+                    }
+                } else if let Some((words, constant)) = terms.small {
+                    for k in 0..UNROLL {
+                        sums[k] =
+                            lanes.small_product(lanes.load(at(words, k)), lanes.splat(constant));
+                    }
+                }
+                for &(words, constant) in sources {
+                    for k in 0..UNROLL {
+                        let words = lanes.load(at(words, k));
+                        sums[k] = lanes.multiply_add(sums[k], words, lanes.splat(constant));
+                    }
+                }
+                for k in 0..UNROLL {
+                    lanes.store(output.add(start + k * L::WIDTH), lanes.reduce_loosely(sums[k]));
+                }
+            }
+        }
+    }
+}
+
 fn take<'a, T>(list: &mut &'a [T], most: usize) -> &'a [T] {
     let (taken, rest) = list.split_at(most.min(list.len()));
     *list = rest;
@@ -128,13 +150,13 @@ unsafe fn pass<L: Lanes, const OUTPUTS: usize, const UNROLL: usize>(
             ($words:expr) => {
                 for line in 0..(UNROLL * L::WIDTH).div_ceil(LINE_WORDS) {
                     let ahead = offset + start + PREFETCH_WORDS + line * LINE_WORDS;
-                    lanes.prefetch($words.as_ptr().wrapping_add(ahead));
+                    prefetch::<true>($words.as_ptr().wrapping_add(ahead));
                 }
             };
         }
         let mut sums = [[lanes.zero(); OUTPUTS]; UNROLL];
         for group in terms.products.chunks_exact(OUTPUTS + 1) {
-            for factor in &group[OUTPUTS / 2 + OUTPUTS / 3..] {
+            for factor in &group[2 * (OUTPUTS / 3)..] {
                 prefetch!(factor);
             }
             for step in 0..UNROLL {

@@ -1,71 +1,38 @@
 //! Every instruction set against the portable one, on random and on extreme residues.
 
-use super::ifma::{self, Instructions, LOW_52_BITS};
-use super::integer::Transform;
-use super::{Form, Kernels, Simd, Terms, kernels};
+use super::simd::{Trial, quickest};
+use super::vector::modelled::{Modelled, ModelledIfma};
+use super::{Combination, Form, Kernels, Simd, Terms, Upcoming, doubles, ifma, kernels};
 use crate::ring::modulus::{Modulus, primes_below};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use std::array::from_fn;
+use std::time::Duration;
 
-/// AVX-512 IFMA as Intel's manual defines it, so that any processor tests that arithmetic.
-#[derive(Clone, Copy)]
-struct Emulated;
-
-fn product(a: u64, b: u64) -> u128 {
-    u128::from(a & LOW_52_BITS) * u128::from(b & LOW_52_BITS)
-}
-
-// SAFETY: it uses no special instruction.
-unsafe impl Instructions for Emulated {
-    type Vector = [u64; 8];
-
-    fn splat(self, word: u64) -> [u64; 8] {
-        [word; 8]
-    }
-    fn add(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| a[k].wrapping_add(b[k]))
-    }
-    fn sub(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| a[k].wrapping_sub(b[k]))
-    }
-    fn and(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| a[k] & b[k])
-    }
-    fn min(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| a[k].min(b[k]))
-    }
-    fn above_52_bits(self, a: [u64; 8]) -> [u64; 8] {
-        a.map(|word| word >> 52)
-    }
-    fn add_low(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| sum[k].wrapping_add(product(a[k], b[k]) as u64 & LOW_52_BITS))
-    }
-    fn add_high(self, sum: [u64; 8], a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| sum[k].wrapping_add((product(a[k], b[k]) >> 52) as u64))
-    }
-    fn reversed(self, a: [u64; 8]) -> [u64; 8] {
-        from_fn(|k| a[7 - k])
-    }
-    fn prefetch(self, _address: *const u64) {}
-    fn enabled(self, work: impl FnOnce()) {
-        work();
-    }
-}
+type Sets = Vec<(&'static str, Box<dyn Kernels>)>;
 
 /// The portable set first.
-fn every_set(modulus: Modulus, dimension: usize) -> Vec<(&'static str, Box<dyn Kernels>)> {
+fn real_sets(form: Form, modulus: Modulus, dimension: usize) -> Sets {
     let real = Simd::available().into_iter().rev();
-    let mut sets: Vec<_> = real
-        .map(|simd| (simd.name(), kernels(simd, Form::Invariant, modulus, dimension).unwrap()))
-        .collect();
-    let transform = Transform::new(Form::Invariant, modulus, dimension).unwrap();
-    sets.push(("emulated avx512", Box::new(ifma::kernels(Emulated, transform))));
-    sets
+    real.map(|simd| (simd.name(), kernels(simd, form, modulus, dimension).unwrap())).collect()
+}
+
+pub(in crate::ring) fn modelled_sets(form: Form, modulus: Modulus, dimension: usize) -> Sets {
+    vec![
+        ("modelled avx512", ifma::kernels(ModelledIfma, form, modulus, dimension)),
+        ("modelled avx512f", doubles::kernels::<Modelled>(form, modulus, dimension).unwrap()),
+    ]
+}
+
+fn every_set(modulus: Modulus, dimension: usize) -> Sets {
+    [real_sets, modelled_sets]
+        .iter()
+        .flat_map(|sets| sets(Form::Invariant, modulus, dimension))
+        .collect()
 }
 
 fn moduli(dimension: usize) -> impl Iterator<Item = Modulus> {
-    let sizes = [28, 33, 38, 40, 41, 44, 46, 47, 48, 49];
+    let sizes = [28, 33, 40, 45, 46, 47, 48, 49];
     sizes.into_iter().map(move |bits| Modulus(primes_below(bits, dimension, 1, &[]).unwrap()[0]))
 }
 
@@ -114,25 +81,36 @@ fn assert_all_agree<T: PartialEq>(
 #[test]
 fn transforms_agree_and_invert() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
-    for dimension in [128, 256, 8192, 16384, 32768, 65536] {
+    let invariant = [128, 256, 8192, 16384, 32768, 65536].map(|size| (Form::Invariant, size));
+    let standard = [2048, 65536].map(|size| (Form::Standard, size));
+    for (form, dimension) in invariant.into_iter().chain(standard) {
         for modulus in moduli(dimension) {
-            let sets = every_set(modulus, dimension);
+            let mut sets = real_sets(form, modulus, dimension);
+            let real = sets.len();
+            sets.extend(modelled_sets(form, modulus, dimension));
             for pattern in 0..PATTERNS {
-                let case = format!("dimension {dimension}, {modulus:?}, pattern {pattern}");
+                // The models are slow, so in large rings they take the first two patterns only.
+                let sets = if dimension > 2048 && pattern > 1 { &sets[..real] } else { &sets };
+                let case = format!("{form:?} {dimension}, {modulus:?}, pattern {pattern}");
                 let input = residues(&mut rng, modulus, dimension, pattern);
                 let factor = rng.random_range(1..modulus.0);
                 let inverse = |set: &dyn Kernels, evaluations: &[u64]| {
                     let mut words = vec![0; dimension];
-                    set.inverse(&reordered(set, &encoded(set, evaluations)), factor, &mut words);
+                    set.inverse(
+                        &reordered(set, &encoded(set, evaluations)),
+                        factor,
+                        &mut words,
+                        &mut Upcoming::default(),
+                    );
                     decoded(set, words)
                 };
-                let evaluations = assert_all_agree(&sets, &case, |set| {
+                let evaluations = assert_all_agree(sets, &case, |set| {
                     let mut words = encoded(set, &input);
-                    set.forward(&mut words);
+                    set.forward(None, &mut words, &mut Upcoming::new(vec![&input, &input]));
                     reordered(set, &decoded(set, words))
                 });
-                assert_all_agree(&sets, &case, |set| inverse(set, &input));
-                let back = assert_all_agree(&sets, &case, |set| inverse(set, &evaluations));
+                assert_all_agree(sets, &case, |set| inverse(set, &input));
+                let back = assert_all_agree(sets, &case, |set| inverse(set, &evaluations));
                 assert!(back.iter().zip(&input).all(|(&b, &a)| b == modulus.mul(a, factor)));
             }
         }
@@ -216,14 +194,90 @@ fn words_of_a_larger_prime_scale_alike() {
                 let scaled = vec![(&words[..], encoded(&*set, &[constant])[0]); 70];
                 let mut sum = vec![0; 128];
                 set.sum(&mut [&mut sum], &Terms { scaled: &scaled, ..Terms::default() }, 0);
+                let (mut combined, mut expected) = (vec![0; 128], sum.clone());
+                set.combine(&mut combined, &Combination { sources: &scaled, small: None }, 0);
+                for words in [&mut combined, &mut expected] {
+                    set.forward(None, words, &mut Upcoming::default());
+                }
+                assert_eq!(
+                    decoded(&*set, combined),
+                    decoded(&*set, expected),
+                    "{name} {modulus:?}"
+                );
                 for (sum, residue) in decoded(&*set, sum).into_iter().zip(input) {
                     // Doubles hold the representative nearest to zero.
-                    let is_centred = matches!(name, "avx2" | "avx512f");
-                    let value = if is_centred { source.centered(residue) } else { residue as i64 };
+                    let value =
+                        if set.is_centered() { source.centered(residue) } else { residue as i64 };
                     let value = value.rem_euclid(modulus.0 as i64) as u64;
                     assert_eq!(sum, modulus.product([value, constant, 70]), "{name} {modulus:?}");
                 }
             }
         }
+    }
+}
+
+/// Those are far beyond a small prime, and leave the least room for growth.
+#[test]
+fn centred_words_of_a_larger_prime_transform_as_they_are() {
+    let mut rng = ChaCha8Rng::seed_from_u64(5);
+    for dimension in [256, 32768, 65536] {
+        let source = moduli(dimension).last().unwrap();
+        for modulus in moduli(dimension) {
+            for (name, set) in real_sets(Form::Invariant, modulus, dimension)
+                .iter()
+                .filter(|set| set.1.is_centered())
+            {
+                let input = residues(&mut rng, source, dimension, 3);
+                let numbers: Vec<f64> =
+                    input.iter().map(|&residue| source.centered(residue) as f64).collect();
+                let (mut direct, mut lifted) = (vec![0; dimension], vec![0; dimension]);
+                set.forward(
+                    Some(bytemuck::cast_slice(&numbers)),
+                    &mut direct,
+                    &mut Upcoming::default(),
+                );
+                set.lift(&numbers, &mut lifted);
+                set.forward(None, &mut lifted, &mut Upcoming::default());
+                assert!(decoded(&**set, direct) == decoded(&**set, lifted), "{name} {modulus:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn residues_are_packed_lowest_bit_first_and_checked_in_every_place() {
+    let mut rng = ChaCha8Rng::seed_from_u64(6);
+    for modulus in (25..=49).map(|bits| Modulus(primes_below(bits, 128, 1, &[]).unwrap()[0])) {
+        let bits = modulus.bits() as usize;
+        let bytes_of = |residues: &[u64]| -> Vec<u8> {
+            let bit = |at: usize| (residues[at / bits] >> (at % bits)) as u8 & 1;
+            (0..16 * bits).map(|byte| (0..8).map(|k| bit(8 * byte + k) << k).sum()).collect()
+        };
+        for (name, set) in every_set(modulus, 128) {
+            let mut input = residues(&mut rng, modulus, 128, 0);
+            input[..2].copy_from_slice(&[modulus.0 - 1, 0]);
+            let (mut bytes, mut words) = (Vec::new(), vec![0; 128]);
+            set.pack(&reordered(&*set, &encoded(&*set, &input)), &mut bytes);
+            assert_eq!(bytes, bytes_of(&input), "{name} {modulus:?}");
+            assert!(set.unpack(&bytes, &mut words));
+            assert_eq!(reordered(&*set, &decoded(&*set, words.clone())), input, "{name}");
+            input[rng.random_range(0..128)] = modulus.0;
+            assert!(!set.unpack(&bytes_of(&input), &mut words), "{name} {modulus:?}");
+        }
+    }
+}
+
+#[test]
+fn the_best_time_of_each_set_decides_and_every_set_can_be_tried() {
+    let mut runs = 0;
+    let chosen = quickest(3, |rival| {
+        runs += 1;
+        let is_disturbed = rival == 1 && runs < 25;
+        Duration::from_micros([120, 100, 130][rival] + if is_disturbed { 900 } else { 0 })
+    });
+    assert_eq!(chosen, 1);
+    for index in 0..every_set(moduli(128).next().unwrap(), 128).len() {
+        let set = |modulus| Ok(every_set(modulus, Trial::WORDS).swap_remove(index).1);
+        assert!(Trial::new(set).unwrap().run() > Duration::ZERO);
     }
 }

@@ -5,7 +5,8 @@
 //! once, a column to a lane and its rows in order. A spin is then a mere offset into the tile.
 #![allow(clippy::needless_range_loop, reason = "constant ranges unroll into registers")]
 
-use super::sums::{LINE_WORDS, Lanes};
+use super::lanes::{LINE_WORDS, Lanes};
+use super::prefetch::prefetch;
 use super::wiring::{Chunk, Wiring};
 
 /// So many sums go down the rows together, and keep the packs' rows in the first-level cache.
@@ -97,18 +98,18 @@ impl Tile {
 
 /// The cache lines that the next chunk will read, fetched a few at a time during this one.
 #[derive(Default)]
-struct Upcoming {
+struct NextChunk {
     starts: Vec<*const u64>,
     lines_each: usize,
     fetched: usize,
 }
 
-impl Upcoming {
+impl NextChunk {
     #[inline(always)]
-    fn fetch<L: Lanes>(&mut self, lanes: L, lines: usize) {
+    fn fetch(&mut self, lines: usize) {
         for line in self.fetched..self.fetched + lines {
             if let Some(start) = self.starts.get(line >> self.lines_each.trailing_zeros()) {
-                lanes.prefetch_far(start.wrapping_add((line & (self.lines_each - 1)) * LINE_WORDS));
+                prefetch::<false>(start.wrapping_add((line & (self.lines_each - 1)) * LINE_WORDS));
             }
         }
         self.fetched += lines;
@@ -145,7 +146,7 @@ fn tiles<L: Lanes, const PACK_PARTS: usize, const ROWS: usize>(
     let mut input_tile = Tile::new(own_rows, most(|chunk| chunk.inputs.len()) * 2 * L::WIDTH);
     let mut pack_tile = Tile::new(rows, most(|chunk| chunk.packs.len()) * PACK_PARTS * L::WIDTH);
     let mut total_tile = Tile::new(own_rows, totals.len() * L::WIDTH);
-    let mut upcoming = Upcoming { lines_each: tile_words / LINE_WORDS, ..Upcoming::default() };
+    let mut next_chunk = NextChunk { lines_each: tile_words / LINE_WORDS, ..NextChunk::default() };
     let mut places = vec![0; rows * L::WIDTH];
 
     for start in (0..length).step_by(tile_words) {
@@ -182,27 +183,27 @@ fn tiles<L: Lanes, const PACK_PARTS: usize, const ROWS: usize>(
                 let next_inputs = next.inputs.iter().flat_map(|input| &inputs[2 * input..][..2]);
                 let next_packs =
                     next.packs.iter().flat_map(|pack| &packs[PACK_PARTS * pack..][..PACK_PARTS]);
-                upcoming.starts.clear();
-                upcoming.starts.extend(
+                next_chunk.starts.clear();
+                next_chunk.starts.extend(
                     next_inputs
                         .chain(next_packs)
                         .map(|words| words.as_ptr().wrapping_add(next_start)),
                 );
                 if next_start != start {
-                    upcoming.starts.extend(totals.iter().filter_map(|total| match total {
+                    next_chunk.starts.extend(totals.iter().filter_map(|total| match total {
                         Total::Overwritten(words) => Some(words.as_ptr().wrapping_add(start)),
                         Total::AddedTo(words) => Some(words.as_ptr().wrapping_add(next_start)),
                         Total::WithPrevious => None,
                     }));
                 }
-                upcoming.fetched = 0;
+                next_chunk.fetched = 0;
                 let tiles = [&mut input_tile, &mut pack_tile, &mut total_tile];
                 multiply::<L, PACK_PARTS, ROWS>(
                     lanes,
                     chunk,
                     [own_rows, rows],
                     tiles,
-                    &mut upcoming,
+                    &mut next_chunk,
                 );
             }
             for index in (0..totals.len()).rev() {
@@ -235,14 +236,14 @@ unsafe fn multiply<L: Lanes, const PACK_PARTS: usize, const ROWS: usize>(
     chunk: &Chunk,
     [own_rows, rows]: [usize; 2],
     [inputs, packs, totals]: [&mut Tile; 3],
-    upcoming: &mut Upcoming,
+    next_chunk: &mut NextChunk,
 ) {
     let steps = chunk.runs.len() * own_rows / ROWS;
-    let lines_a_step = (upcoming.starts.len() * upcoming.lines_each).div_ceil(steps);
+    let lines_a_step = (next_chunk.starts.len() * next_chunk.lines_each).div_ceil(steps);
     for runs in chunk.runs.chunks(SUMS_ABREAST) {
         for row in (0..own_rows).step_by(ROWS) {
             for run in runs {
-                upcoming.fetch(lanes, lines_a_step);
+                next_chunk.fetch(lines_a_step);
                 let mut at = [[std::ptr::null_mut(); 3]; ROWS];
                 for k in 0..ROWS {
                     let total =

@@ -1,14 +1,30 @@
-//! What the kernels on doubles need of an instruction set.
+//! The instructions themselves: what the vectorized kernels need of a processor.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512f;
+#[cfg(target_arch = "x86_64")]
+mod avx512ifma;
+#[cfg(test)]
+pub(super) mod modelled;
+#[cfg(target_arch = "aarch64")]
+mod neon;
+
+#[cfg(target_arch = "aarch64")]
+pub(super) use neon::Neon;
 use std::ops::{Add, Mul, Sub};
+#[cfg(target_arch = "x86_64")]
+pub(super) use {avx2::Four, avx512f::Eight, avx512ifma::Avx512Ifma};
 
-/// Doubles side by side, in *quads* of four.
+/// Doubles side by side, in *quads* of four. Whatever only moves them keeps their bits, so it
+/// serves for integers too.
 ///
 /// # Safety
 /// A value exists only on a processor that has the instructions. So every unsafe function here
 /// needs `is_available`, besides pointers that are valid for what it reads or writes.
 pub(crate) unsafe trait Vector:
-    Copy + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
+    'static + Copy + Send + Sync + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {
     const WIDTH: usize;
 
@@ -39,12 +55,24 @@ pub(crate) unsafe trait Vector:
 }
 
 /// Where `load_transposed` puts the double at `index`.
+#[inline(always)]
 pub(super) fn transposed<V: Vector>(index: usize) -> usize {
     let (vector, lane) = (index / V::WIDTH % 4, index % 4);
     index - vector * V::WIDTH - lane + lane * V::WIDTH + vector
 }
 
+/// An array by its index, without a closure that might not be inlined.
+macro_rules! each {
+    (2, |$k:ident| $value:expr) => { each!([0, 1], |$k| $value) };
+    (4, |$k:ident| $value:expr) => { each!([0, 1, 2, 3], |$k| $value) };
+    ([$($index:literal),*], |$k:ident| $value:expr) => {
+        [$({ let $k: usize = $index; $value }),*]
+    };
+}
+pub(super) use each;
+
 /// Implements arithmetic operators for a vector, by one intrinsic each.
+#[cfg(target_arch = "x86_64")]
 macro_rules! operators {
     ($vector:ty: $($operator:ident $method:ident $intrinsic:ident),*) => {$(
         impl std::ops::$operator for $vector {
@@ -58,4 +86,5 @@ macro_rules! operators {
         }
     )*};
 }
-pub(super) use operators;
+#[cfg(target_arch = "x86_64")]
+use operators;

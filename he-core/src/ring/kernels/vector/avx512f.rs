@@ -1,10 +1,10 @@
 //! Eight doubles, for processors that have AVX-512 but not its integer products.
 
-use super::vector::{Vector, operators};
+use super::{Vector, operators};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Eight(__m512d);
+pub(crate) struct Eight(pub(super) __m512d);
 
 operators!(Eight: Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd);
 

@@ -1,6 +1,6 @@
 //! Four doubles, in AVX2 with FMA.
 
-use super::vector::{Vector, operators};
+use super::{Vector, operators};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
