@@ -15,7 +15,7 @@ const N: usize = 128;
 
 fn for_each_case(test: impl Fn(&Ring, &mut ChaCha8Rng)) {
     let mut primes = primes_below(49, N, 2, &[]).unwrap();
-    primes.extend([40, 28, 45].map(|bits| primes_below(bits, N, 1, &[]).unwrap()[0]));
+    primes.extend([40, 28, 45, 33].map(|bits| primes_below(bits, N, 1, &[]).unwrap()[0]));
     let real = Simd::available().into_iter().map(|simd| Ring::new(N, &primes, simd).unwrap());
     let modelled = (0..2).map(|index| {
         let mut ring = Ring::new(N, &primes, Simd::Portable).unwrap();

@@ -6,6 +6,7 @@
 use super::double_butterflies::{Fractions, Products};
 use super::lanes::Lanes;
 use super::set::Set;
+use super::tiles::{Halves, Whole};
 use super::transform::{Forward, Transform};
 use super::vector::{Vector, transposed};
 use super::{Form, Kernels, ROUNDER};
@@ -24,7 +25,10 @@ pub(super) fn kernels<V: Vector>(
         None => Box::new(Transform::new(Products::<V, true>(lanes), form, dimension)),
     };
     let inverse = Box::new(Transform::new(Products::<V, false>(lanes), form, dimension));
-    Some(Box::new(Set { lanes, forward, inverse }))
+    Some(Box::new(match Halves::new(modulus.bits()) {
+        Some(halves) => Set::new(lanes, halves, forward, inverse),
+        None => Set::new(lanes, Whole, forward, inverse),
+    }))
 }
 
 /// A value proves that the processor has the instructions of `V`.
@@ -112,6 +116,16 @@ unsafe impl<V: Vector> Lanes for Residues<V> {
     #[inline(always)]
     unsafe fn store(self, to: *mut u64, words: V) {
         unsafe { words.store(to.cast()) }
+    }
+
+    #[inline(always)]
+    unsafe fn load_columns(self, from: *const u64, stride: usize) -> [V; 4] {
+        unsafe { V::load_columns(from.cast(), stride) }
+    }
+
+    #[inline(always)]
+    unsafe fn store_columns(self, vectors: [V; 4], to: *mut u64, stride: usize) {
+        unsafe { V::store_columns(vectors, to.cast(), stride) }
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@
 use super::ifma_butterflies::Shoup;
 use super::lanes::Lanes;
 use super::set::Set;
+use super::tiles::Whole;
 use super::transform::Transform;
 use super::vector::{Vector, transposed};
 use super::{Form, Kernels};
@@ -57,7 +58,7 @@ pub(super) fn kernels<I: Instructions>(
     let lanes = Ifma { cpu, prime: modulus.0, radix, radix_quotient, one_quotient };
     let forward = Box::new(Transform::new(Shoup::<I, true>(lanes), form, dimension));
     let inverse = Box::new(Transform::new(Shoup::<I, false>(lanes), form, dimension));
-    Box::new(Set { lanes, forward, inverse })
+    Box::new(Set::new(lanes, Whole, forward, inverse))
 }
 
 impl<I: Instructions> Ifma<I> {
@@ -117,6 +118,16 @@ unsafe impl<I: Instructions> Lanes for Ifma<I> {
     unsafe fn store(self, to: *mut u64, words: I::Vector) {
         // SAFETY: by the trait's contract.
         unsafe { words.store(to.cast()) }
+    }
+
+    #[inline(always)]
+    unsafe fn load_columns(self, from: *const u64, stride: usize) -> [I::Vector; 4] {
+        unsafe { I::Vector::load_columns(from.cast(), stride) }
+    }
+
+    #[inline(always)]
+    unsafe fn store_columns(self, vectors: [I::Vector; 4], to: *mut u64, stride: usize) {
+        unsafe { I::Vector::store_columns(vectors, to.cast(), stride) }
     }
 
     #[inline(always)]

@@ -31,6 +31,14 @@ pub(super) unsafe trait Lanes: Copy + Send + Sync + 'static {
     /// # Safety
     /// `WIDTH` words are writable at `to`.
     unsafe fn store(self, to: *mut u64, words: Self::Words);
+    /// Four words for each lane, as four vectors. The lanes' words lie `stride` apart.
+    ///
+    /// # Safety
+    /// They are readable.
+    unsafe fn load_columns(self, from: *const u64, stride: usize) -> [Self::Words; 4];
+    /// # Safety
+    /// They are writable.
+    unsafe fn store_columns(self, vectors: [Self::Words; 4], to: *mut u64, stride: usize);
     fn splat(self, word: u64) -> Self::Words;
     fn zero(self) -> Self::Sum;
     fn add(self, sum: Self::Sum, words: Self::Words) -> Self::Sum;

@@ -26,7 +26,6 @@ pub(super) mod tests;
 mod tiles;
 mod transform;
 mod vector;
-mod wiring;
 
 use super::modulus::Modulus;
 use crate::{Error, Result};
@@ -35,8 +34,7 @@ pub(crate) use gather::gather;
 pub(crate) use prefetch::Upcoming;
 pub use simd::Simd;
 pub(crate) use sums::{Combination, Terms};
-pub(crate) use tiles::{Stretch, Total};
-pub(crate) use wiring::Wiring;
+pub(crate) use tiles::{Stretch, Total, Wiring};
 
 /// Slices hold one word for each coefficient or evaluation of a polynomial.
 pub(crate) trait Kernels: Send + Sync {

@@ -3,6 +3,7 @@
 use super::lanes::Lanes;
 use super::portable_transform::Twisted;
 use super::set::Set;
+use super::tiles::Whole;
 use super::{Form, Kernels};
 use crate::Result;
 use crate::ring::modulus::{Modulus, Multiplier};
@@ -18,7 +19,7 @@ pub(super) fn kernels(form: Form, modulus: Modulus, dimension: usize) -> Result<
     let (one, two_to_the_64) = (modulus.multiplier(1), modulus.multiplier(modulus.pow(2, 64)));
     let lanes = Scalar { modulus, one, two_to_the_64 };
     let [forward, inverse] = Twisted::both(lanes, form, dimension)?.map(Box::new);
-    Ok(Box::new(Set { lanes, forward, inverse }))
+    Ok(Box::new(Set::new(lanes, Whole, forward, inverse)))
 }
 
 // SAFETY: it uses no special instruction.
@@ -52,6 +53,18 @@ unsafe impl Lanes for Scalar {
     unsafe fn store(self, to: *mut u64, word: u64) {
         // SAFETY: by the trait's contract.
         unsafe { *to = word }
+    }
+
+    #[inline]
+    unsafe fn load_columns(self, from: *const u64, _stride: usize) -> [u64; 4] {
+        // SAFETY: by the trait's contract.
+        unsafe { *from.cast() }
+    }
+
+    #[inline]
+    unsafe fn store_columns(self, words: [u64; 4], to: *mut u64, _stride: usize) {
+        // SAFETY: by the trait's contract.
+        unsafe { *to.cast() = words }
     }
 
     #[inline]

@@ -1,13 +1,30 @@
 //! Every kernel, written once over the lanes and the transforms of any instruction set.
 
 use super::lanes::Lanes;
+use super::tiles::Multiplier;
 use super::transform::{Forward, Inverse};
 use super::{Kernels, Stretch, Terms, Upcoming, Wiring, bits, sums, tiles};
 
 pub(super) struct Set<L> {
-    pub lanes: L,
-    pub forward: Box<dyn Forward>,
-    pub inverse: Box<dyn Inverse>,
+    lanes: L,
+    forward: Box<dyn Forward>,
+    inverse: Box<dyn Inverse>,
+    spun_sums: SpunSums,
+}
+
+type SpunSums = Box<dyn Fn(&Wiring, Stretch<'_>) + Send + Sync>;
+
+impl<L: Lanes> Set<L> {
+    pub fn new(
+        lanes: L,
+        multiplier: impl Multiplier<L>,
+        forward: Box<dyn Forward>,
+        inverse: Box<dyn Inverse>,
+    ) -> Self {
+        let spun_sums: SpunSums =
+            Box::new(move |wiring, stretch| tiles::spun_sums(lanes, multiplier, wiring, stretch));
+        Self { lanes, forward, inverse, spun_sums }
+    }
 }
 
 /// Compiles an expression for the set's instructions.
@@ -89,7 +106,7 @@ impl<L: Lanes> Kernels for Set<L> {
     }
 
     fn spun_sums(&self, wiring: &Wiring, stretch: Stretch<'_>) {
-        enabled!(lanes = self, tiles::spun_sums(lanes, wiring, stretch));
+        (self.spun_sums)(wiring, stretch);
     }
 
     fn add_fractions(&self, words: &[u64], fractions: &mut [f64]) {

@@ -79,12 +79,12 @@ unsafe impl Vector for Four {
 
     /// Loads of half a vector spare the slow shuffles between halves.
     #[inline(always)]
-    unsafe fn load_transposed(from: *const f64) -> [Self; 4] {
+    unsafe fn load_columns(from: *const f64, stride: usize) -> [Self; 4] {
         unsafe {
-            let a = _mm256_loadu2_m128d(from.add(8), from);
-            let b = _mm256_loadu2_m128d(from.add(12), from.add(4));
-            let c = _mm256_loadu2_m128d(from.add(10), from.add(2));
-            let d = _mm256_loadu2_m128d(from.add(14), from.add(6));
+            let a = _mm256_loadu2_m128d(from.add(2 * stride), from);
+            let b = _mm256_loadu2_m128d(from.add(3 * stride), from.add(stride));
+            let c = _mm256_loadu2_m128d(from.add(2 * stride + 2), from.add(2));
+            let d = _mm256_loadu2_m128d(from.add(3 * stride + 2), from.add(stride + 2));
             [
                 Self(_mm256_unpacklo_pd(a, b)),
                 Self(_mm256_unpackhi_pd(a, b)),
@@ -95,12 +95,20 @@ unsafe impl Vector for Four {
     }
 
     #[inline(always)]
-    unsafe fn store_transposed([Self(a), Self(b), Self(c), Self(d)]: [Self; 4], to: *mut f64) {
+    unsafe fn store_columns(
+        [Self(a), Self(b), Self(c), Self(d)]: [Self; 4],
+        to: *mut f64,
+        stride: usize,
+    ) {
         unsafe {
-            _mm256_storeu2_m128d(to.add(8), to, _mm256_unpacklo_pd(a, b));
-            _mm256_storeu2_m128d(to.add(12), to.add(4), _mm256_unpackhi_pd(a, b));
-            _mm256_storeu2_m128d(to.add(10), to.add(2), _mm256_unpacklo_pd(c, d));
-            _mm256_storeu2_m128d(to.add(14), to.add(6), _mm256_unpackhi_pd(c, d));
+            _mm256_storeu2_m128d(to.add(2 * stride), to, _mm256_unpacklo_pd(a, b));
+            _mm256_storeu2_m128d(to.add(3 * stride), to.add(stride), _mm256_unpackhi_pd(a, b));
+            _mm256_storeu2_m128d(to.add(2 * stride + 2), to.add(2), _mm256_unpacklo_pd(c, d));
+            _mm256_storeu2_m128d(
+                to.add(3 * stride + 2),
+                to.add(stride + 2),
+                _mm256_unpackhi_pd(c, d),
+            );
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Eight doubles, for processors that have AVX-512 but not its integer products.
 
-use super::{Vector, operators};
+use super::{Vector, each, operators};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
@@ -27,6 +27,25 @@ fn transpose([Eight(a), Eight(b), Eight(c), Eight(d)]: [Eight; 4]) -> [Eight; 4]
             Eight(_mm512_permutex2var_pd(even.0, backs, even.1)),
             Eight(_mm512_permutex2var_pd(odd.0, backs, odd.1)),
         ]
+    }
+}
+
+// Both need the instructions, and two quads that lie `distance` apart.
+impl Eight {
+    #[inline(always)]
+    unsafe fn load_apart(from: *const f64, distance: usize) -> Self {
+        Self(unsafe {
+            let low = _mm512_castpd256_pd512(_mm256_loadu_pd(from));
+            _mm512_insertf64x4::<1>(low, _mm256_loadu_pd(from.add(distance)))
+        })
+    }
+
+    #[inline(always)]
+    unsafe fn store_apart(self, to: *mut f64, distance: usize) {
+        unsafe {
+            _mm256_storeu_pd(to, _mm512_castpd512_pd256(self.0));
+            _mm256_storeu_pd(to.add(distance), _mm512_extractf64x4_pd::<1>(self.0));
+        }
     }
 }
 
@@ -88,17 +107,23 @@ unsafe impl Vector for Eight {
 
     #[inline(always)]
     unsafe fn load_quads(from: *const f64) -> Self {
-        Self(unsafe {
-            let low = _mm512_castpd256_pd512(_mm256_loadu_pd(from));
-            _mm512_insertf64x4::<1>(low, _mm256_loadu_pd(from.add(16)))
-        })
+        unsafe { Self::load_apart(from, 16) }
     }
 
     #[inline(always)]
     unsafe fn store_quads(self, to: *mut f64) {
-        unsafe {
-            _mm256_storeu_pd(to, _mm512_castpd512_pd256(self.0));
-            _mm256_storeu_pd(to.add(16), _mm512_extractf64x4_pd::<1>(self.0));
+        unsafe { self.store_apart(to, 16) }
+    }
+
+    #[inline(always)]
+    unsafe fn load_columns(from: *const f64, stride: usize) -> [Self; 4] {
+        transpose(each!(4, |k| unsafe { Self::load_apart(from.add(k * stride), 4 * stride) }))
+    }
+
+    #[inline(always)]
+    unsafe fn store_columns(vectors: [Self; 4], to: *mut f64, stride: usize) {
+        for (k, vector) in transpose(vectors).into_iter().enumerate() {
+            unsafe { vector.store_apart(to.add(k * stride), 4 * stride) }
         }
     }
 

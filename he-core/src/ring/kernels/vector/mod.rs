@@ -49,9 +49,21 @@ pub(crate) unsafe trait Vector:
     /// Quads that lie sixteen doubles apart.
     unsafe fn load_quads(from: *const f64) -> Self;
     unsafe fn store_quads(self, to: *mut f64);
-    /// Four vectors, with each four-by-four square of their quads transposed.
-    unsafe fn load_transposed(from: *const f64) -> [Self; 4];
-    unsafe fn store_transposed(vectors: [Self; 4], to: *mut f64);
+    /// Four doubles for each lane, as four vectors. The lanes' doubles lie `stride` apart.
+    unsafe fn load_columns(from: *const f64, stride: usize) -> [Self; 4];
+    unsafe fn store_columns(vectors: [Self; 4], to: *mut f64, stride: usize);
+
+    /// Four vectors, with each four-by-four square of their quads transposed. With one quad to a
+    /// vector, those are columns.
+    #[inline(always)]
+    unsafe fn load_transposed(from: *const f64) -> [Self; 4] {
+        unsafe { Self::load_columns(from, 4) }
+    }
+
+    #[inline(always)]
+    unsafe fn store_transposed(vectors: [Self; 4], to: *mut f64) {
+        unsafe { Self::store_columns(vectors, to, 4) }
+    }
 }
 
 /// Where `load_transposed` puts the double at `index`.

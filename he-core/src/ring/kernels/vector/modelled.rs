@@ -87,6 +87,18 @@ unsafe impl Vector for Modelled {
     }
 
     #[inline(never)]
+    unsafe fn load_columns(from: *const f64, stride: usize) -> [Self; 4] {
+        std::array::from_fn(|row| {
+            Self(std::array::from_fn(|k| unsafe { *from.add(k * stride + row) }))
+        })
+    }
+
+    #[inline(never)]
+    unsafe fn store_columns(vectors: [Self; 4], to: *mut f64, stride: usize) {
+        (0..32).for_each(|k| unsafe { *to.add(k % 8 * stride + k / 8) = vectors[k / 8].0[k % 8] });
+    }
+
+    #[inline(never)]
     unsafe fn load_transposed(from: *const f64) -> [Self; 4] {
         let at = |index| unsafe { *from.add(transposed::<Self>(index)) };
         std::array::from_fn(|vector| Self(std::array::from_fn(|k| at(8 * vector + k))))

@@ -1,6 +1,6 @@
 //! Four doubles, in two NEON registers. There are 32 of those, so it has as many vectors as AVX2.
 
-use super::Vector;
+use super::{Vector, each};
 use std::arch::aarch64::*;
 
 #[derive(Clone, Copy)]
@@ -97,16 +97,26 @@ unsafe impl Vector for Neon {
     }
 
     #[inline(always)]
-    unsafe fn load_transposed(from: *const f64) -> [Self; 4] {
-        let (low, high) = unsafe { (vld4q_f64(from), vld4q_f64(from.add(8))) };
-        [[low.0, high.0], [low.1, high.1], [low.2, high.2], [low.3, high.3]].map(Self)
+    unsafe fn load_columns(from: *const f64, stride: usize) -> [Self; 4] {
+        transpose(each!(4, |k| unsafe { Self::load(from.add(k * stride)) }))
     }
 
     #[inline(always)]
-    unsafe fn store_transposed([Self(a), Self(b), Self(c), Self(d)]: [Self; 4], to: *mut f64) {
-        unsafe {
-            vst4q_f64(to, float64x2x4_t(a[0], b[0], c[0], d[0]));
-            vst4q_f64(to.add(8), float64x2x4_t(a[1], b[1], c[1], d[1]));
+    unsafe fn store_columns(vectors: [Self; 4], to: *mut f64, stride: usize) {
+        for (k, vector) in transpose(vectors).into_iter().enumerate() {
+            unsafe { vector.store(to.add(k * stride)) }
         }
     }
+}
+
+#[inline(always)]
+fn transpose([a, b, c, d]: [Neon; 4]) -> [Neon; 4] {
+    each!(4, |k| {
+        let (upper, lower) = (Neon([a.0[k / 2], c.0[k / 2]]), Neon([b.0[k / 2], d.0[k / 2]]));
+        if k % 2 == 0 {
+            halves!(vzip1q_f64(upper, lower))
+        } else {
+            halves!(vzip2q_f64(upper, lower))
+        }
+    })
 }
