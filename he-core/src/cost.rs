@@ -6,13 +6,18 @@
 use crate::usage::{SiteUsage, Work};
 
 /// One of the `log2(slots)` halvings of a transform.
-const HALVING: f64 = 0.16;
+const HALVING: f64 = 0.185;
+/// What a forward halving saves under a prime of up to `NARROW_PRIME_BITS`.
+const NARROW_SAVING: f64 = 0.035;
+pub(crate) const NARROW_PRIME_BITS: u32 = 45;
 /// One product that is added to a sum, with both factors in the cache.
-const PRODUCT: f64 = 0.12;
+const PRODUCT: f64 = 0.17;
 /// Reducing a sum, and storing it.
-const REDUCTION: f64 = 0.35;
+const REDUCTION: f64 = 0.45;
 /// Reading a word from memory, or writing one.
 const MOVE: f64 = 0.45;
+/// What keeping a word of a key is worth: it must also be made, stored and loaded.
+const KEEPING: f64 = 0.5;
 /// Turning a slot into a coefficient.
 const ENCODING: f64 = 16.0;
 
@@ -35,6 +40,16 @@ impl Costs {
         )
     }
 
+    /// What so many of their forward transforms save by being under narrow primes.
+    pub fn narrow_savings(self, transforms: usize) -> f64 {
+        self.seconds(transforms as f64 * NARROW_SAVING * f64::from(self.slots.ilog2()))
+    }
+
+    /// What so many limbs of keys count for, beside the time of one run.
+    pub fn keeping(self, limbs: usize) -> f64 {
+        self.seconds(limbs as f64 * KEEPING)
+    }
+
     pub fn work(self, work: &Work) -> f64 {
         self.seconds(
             work.products as f64 * PRODUCT
@@ -51,7 +66,8 @@ impl Costs {
 
     /// From residues under some primes to those under others.
     fn conversion(self, from: f64, to: f64) -> f64 {
-        (from + to) * (self.transform() + REDUCTION) + from * to * PRODUCT
+        let sums = if from > 1.0 { (from + to) * REDUCTION + from * to * PRODUCT } else { 0.0 };
+        (from + to) * self.transform() + sums
     }
 
     fn seconds(self, nanoseconds_a_word: f64) -> f64 {

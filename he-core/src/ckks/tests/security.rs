@@ -100,6 +100,21 @@ fn a_wrong_key_recovers_nothing() {
     assert!(correlation(&guess, &values).abs() < 0.075);
 }
 
+/// Two primes of 49 bits fit in neither of the first two, and three not in the last.
+#[test]
+fn special_primes_fill_the_bound_and_never_pass_it() {
+    for (depth, scale_bits, spare, at_least) in
+        [(9, 32, 93, 90), (8, 37, 85, 85), (6, 40, 141, 135)]
+    {
+        let chain = Chain::new(16384, depth, scale_bits, 8).unwrap();
+        assert_eq!(430 - 49 - scale_bits as usize * depth, spare);
+        let dry = Plain::dry(chain.clone());
+        (0..20).for_each(|_| drop(neighbours(&dry, &dry.encrypt(&[]).unwrap()).unwrap()));
+        let special = Parameters::new(chain, &dry.usage()).unwrap().log_qp() as usize + spare - 430;
+        assert!((at_least..=spare).contains(&special), "{special} of {spare} bits");
+    }
+}
+
 #[test]
 fn every_ring_refuses_a_modulus_beyond_its_bound() {
     for (slots, allowed) in SECURE_MODULUS_BITS {

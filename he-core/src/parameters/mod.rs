@@ -1,17 +1,16 @@
 //! A chain with the special primes and keys of one circuit, held to 128-bit security.
 
+mod switch;
+
 use crate::chain::{check_primes, secure_modulus_bits};
 use crate::cost::Costs;
 use crate::ring::modulus::{MAX_PRIME_BITS, primes_below};
-use crate::usage::{Key, Operand, Site, SiteUsage};
+use crate::usage::{Key, Site};
 use crate::{Chain, Error, Result, Usage};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
-use std::ops::Range;
-
-/// By how many bits the divisor of a key switch exceeds its digits. At two, the key's noise
-/// equals the rounding's; the rest pays for sums over digits and rotations.
-const NOISE_MARGIN_BITS: f64 = 4.0;
+pub(crate) use switch::Switch;
+use switch::special_sizes;
 
 /// Everything public that keys are made from.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,82 +18,6 @@ pub struct Parameters {
     chain: Chain,
     special_primes: Vec<u64>,
     switches: Vec<Switch>,
-}
-
-/// How keys are switched at one site. Each level has its own split, and its own keys.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Switch {
-    pub site: Site,
-    /// How many of the special primes it uses.
-    pub special: usize,
-    /// How many primes of the chain each digit takes, from the first on.
-    digits: Vec<usize>,
-    /// The steps of each rotation key, and zero for the key that relinearizes.
-    keys: Vec<isize>,
-    /// The keys of the other kinds, which follow those.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    spin_keys: Vec<Key>,
-}
-
-impl Switch {
-    pub fn digits(&self) -> impl Iterator<Item = Range<usize>> {
-        self.digits.iter().scan(0, |end, &size| {
-            *end += size;
-            Some(*end - size..*end)
-        })
-    }
-
-    fn keys(&self) -> impl Iterator<Item = Key> {
-        let numbered = |&steps: &isize| if steps == 0 { Key::Square } else { Key::Rotation(steps) };
-        self.keys.iter().map(numbered).chain(self.spin_keys.iter().copied())
-    }
-
-    pub fn digit_count(&self) -> usize {
-        self.digits.len()
-    }
-
-    /// The fewest digits that `special` primes allow, if any do.
-    fn with_special(chain: &Chain, site: Site, usage: &SiteUsage, special: usize) -> Option<Self> {
-        let primes = chain.primes_at(site.level);
-        let rescale =
-            if site.operand == Operand::Product { bits(&primes[primes.len() - 1..]) } else { 0.0 };
-        let allowed = (special as u32 * MAX_PRIME_BITS) as f64 + rescale - NOISE_MARGIN_BITS;
-        let (mut digits, mut rest) = (Vec::new(), primes);
-        while !rest.is_empty() {
-            let size =
-                (1..=rest.len()).take_while(|&size| bits(&rest[..size]) <= allowed).last()?;
-            digits.push(size);
-            rest = &rest[size..];
-        }
-        let (mut keys, mut spin_keys) = (Vec::new(), Vec::new());
-        for &key in usage.keys.keys() {
-            match key {
-                Key::Square => keys.push(0),
-                Key::Rotation(steps) => keys.push(steps),
-                _ => spin_keys.push(key),
-            }
-        }
-        keys.sort_unstable();
-        Some(Self { site, special, digits, keys, spin_keys })
-    }
-
-    /// The best of the splits that the chain's ring has room for.
-    fn fastest(chain: &Chain, site: Site, usage: &SiteUsage) -> Option<Self> {
-        let allowed = secure_modulus_bits(chain.slots()).ok()?;
-        let affordable = (f64::from(allowed) - bits(chain.primes())) / f64::from(MAX_PRIME_BITS);
-        // Two special primes always work. If they are unaffordable, validation says so.
-        let counts = 1..=chain.limbs(site.level) + 1;
-        let mut options =
-            counts.filter_map(|special| Self::with_special(chain, site, usage, special));
-        let smallest = options.next();
-        let others = options.take_while(|option| option.special <= affordable as usize);
-        let cost = |option: &Self| option.seconds(chain, usage);
-        smallest.into_iter().chain(others).min_by(|a, b| cost(a).total_cmp(&cost(b)))
-    }
-
-    fn seconds(&self, chain: &Chain, usage: &SiteUsage) -> f64 {
-        Costs { slots: chain.slots() }.switches(usage, &self.digits, self.special)
-    }
 }
 
 /// The number of each key.
@@ -112,14 +35,36 @@ fn bits(primes: &[u64]) -> f64 {
 }
 
 impl Parameters {
-    /// The fastest secure parameters for the circuit whose dry run on `chain` gave `usage`.
+    /// The fastest secure parameters for the circuit whose dry run on `chain` gave `usage`. Where
+    /// two are about as fast, it takes the one with the smaller keys.
     pub fn new(chain: Chain, usage: &Usage) -> Result<Self> {
         chain.validate()?;
-        let sites = usage.sites.iter();
-        let switches: Vec<_> =
-            sites.filter_map(|(&site, usage)| Switch::fastest(&chain, site, usage)).collect();
-        let special = switches.iter().map(|switch| switch.special).max().unwrap_or(0);
-        let special_primes = primes_below(MAX_PRIME_BITS, chain.slots(), special, chain.primes())?;
+        let sites = || usage.sites.iter();
+        let options = special_sizes(&chain)?.into_iter().filter_map(|sizes| {
+            let each = sites().map(|(&site, usage)| Switch::best(&chain, site, usage, &sizes));
+            let switches: Vec<_> = each.collect::<Option<_>>()?;
+            let prices = switches
+                .iter()
+                .zip(sites())
+                .map(|(switch, (_, usage))| switch.price(&chain, usage, &sizes));
+            Some((prices.sum::<f64>(), switches, sizes))
+        });
+        let (_, switches, mut sizes) =
+            options.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_else(|| {
+                // Two special primes always work. Validation says that there is no room for them.
+                let least = sites().filter_map(|(&site, usage)| Switch::least(&chain, site, usage));
+                (0.0, least.collect(), vec![MAX_PRIME_BITS; 2])
+            });
+        sizes.truncate(switches.iter().map(|switch| switch.special).max().unwrap_or(0));
+        let mut special_primes = Vec::new();
+        for alike in sizes.chunk_by(u32::eq) {
+            special_primes.extend(primes_below(
+                alike[0],
+                chain.slots(),
+                alike.len(),
+                chain.primes(),
+            )?);
+        }
         let parameters = Self { chain, special_primes, switches };
         parameters.validate()?;
         Ok(parameters)
@@ -137,7 +82,7 @@ impl Parameters {
 
     /// The number of evaluation keys.
     pub fn key_count(&self) -> usize {
-        self.switches.iter().map(|switch| switch.keys.len() + switch.spin_keys.len()).sum()
+        self.switches.iter().map(Switch::key_count).sum()
     }
 
     /// The size of all evaluation keys when stored.
@@ -161,13 +106,17 @@ impl Parameters {
     /// The model is fixed, and calibrated on one core with AVX2, so every machine gives the same
     /// figure. A level for which there are no keys here counts as if it had the best.
     pub fn seconds(&self, usage: &Usage) -> f64 {
+        let chain = &self.chain;
+        let own: Vec<u32> = self.special_primes.iter().map(|prime| prime.ilog2() + 1).collect();
+        let [largest, _] = special_sizes(chain).unwrap_or_default();
         let switches = usage.sites.iter().filter_map(|(&site, usage)| {
-            match self.switches.iter().find(|switch| switch.site == site) {
-                Some(switch) => Some(switch.seconds(&self.chain, usage)),
-                None => {
-                    Some(Switch::fastest(&self.chain, site, usage)?.seconds(&self.chain, usage))
-                }
+            if let Some(switch) = self.switches.iter().find(|switch| switch.site == site) {
+                return Some(switch.seconds(chain, usage, &own));
             }
+            let best = Switch::best(chain, site, usage, &largest);
+            Some(
+                best.or_else(|| Switch::least(chain, site, usage))?.seconds(chain, usage, &largest),
+            )
         });
         switches.sum::<f64>() + Costs { slots: self.chain.slots() }.work(&usage.work)
     }
