@@ -107,12 +107,12 @@ pub type Pairs<'a, Left, Right = Left> = Vec<(&'a Left, &'a Right)>;
 
 /// A level and a scale: all that both back ends need to know to accept or refuse an operation.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Standing {
+pub(crate) struct Metadata {
     pub level: usize,
     pub scale: f64,
 }
 
-impl Standing {
+impl Metadata {
     /// Scales that agree this closely differ by the rounding of their own arithmetic alone.
     const SCALE_TOLERANCE: f64 = 1e-12;
 

@@ -1,6 +1,6 @@
 //! The ring and the chain of primes that a ciphertext descends as it is multiplied.
 
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::ring::modulus::{MAX_PRIME_BITS, is_suitable_prime, primes_below};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -131,7 +131,7 @@ impl Chain {
     }
 
     /// Checks that `values` can be encoded at `level` and `scale`.
-    pub(crate) fn admit(&self, values: &[f64], level: usize, scale: f64) -> Result<Standing> {
+    pub(crate) fn admit(&self, values: &[f64], level: usize, scale: f64) -> Result<Metadata> {
         let problem = if values.len() > self.slots() {
             format!("{} values do not fit in {} slots", values.len(), self.slots())
         } else if level > self.depth() {
@@ -141,7 +141,7 @@ impl Chain {
         } else if let Some(slot) = values.iter().position(|v| !(v * scale * 1e6).is_finite()) {
             format!("slot {slot} is not a number, or is too large to encode")
         } else {
-            return Ok(Standing { level, scale });
+            return Ok(Metadata { level, scale });
         };
         Err(Error::Operand(problem))
     }

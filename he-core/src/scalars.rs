@@ -1,6 +1,6 @@
 //! Arithmetic with public numbers, which needs no encoding and no key.
 
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::{Backend, Chain, Error, Leveled, Result};
 
 /// A back end that multiplies by public numbers, and rescales when it is told to.
@@ -25,7 +25,7 @@ pub trait Scalars: Backend {
 
 /// The whole numbers that [`Scalars::combine`] works with.
 pub(crate) struct Combination {
-    pub standing: Standing,
+    pub metadata: Metadata,
     pub factors: Vec<f64>,
     pub constant: f64,
 }
@@ -39,19 +39,19 @@ impl Combination {
     ) -> Result<Self> {
         let level = terms.iter().map(|(term, _)| term.level()).min();
         let level = level.ok_or_else(|| Error::Operand("a sum needs at least one term".into()))?;
-        let standing = chain.admit(&[], level, scale)?;
+        let metadata = chain.admit(&[], level, scale)?;
         let factors = terms.iter().map(|(term, factor)| (factor * scale / term.scale()).round());
         let (factors, constant): (Vec<f64>, f64) = (factors.collect(), (constant * scale).round());
         if !factors.iter().chain([&constant]).all(|whole| whole.is_finite()) {
             return Err(Error::Operand("a factor is not a number, or is too large".into()));
         }
-        Ok(Self { standing, factors, constant })
+        Ok(Self { metadata, factors, constant })
     }
 }
 
 /// Checks that `x` may be added to a product.
-pub(crate) fn check_addend(product: Standing, x: Standing) -> Result<()> {
-    if Standing::of_sum([product, x])?.level < product.level {
+pub(crate) fn check_addend(product: Metadata, x: Metadata) -> Result<()> {
+    if Metadata::of_sum([product, x])?.level < product.level {
         return Err(Error::Operand("a term is at a lower level than its product".into()));
     }
     Ok(())

@@ -5,7 +5,7 @@
 //! `t`. So a pack is *spun* for nothing, multiplied by inputs and summed, and only the sum, whose
 //! parts lie under `1`, `s`, `t` and `s * t`, is switched. One pack then serves many sums.
 
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::usage::Key;
 use crate::{Backend, Chain, Error, Result};
 use std::collections::BTreeMap;
@@ -54,7 +54,7 @@ pub trait Spinning: Backend {
 /// What both back ends know of a spun sum.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SpunShape {
-    pub standing: Standing,
+    pub metadata: Metadata,
     pub spin: isize,
     /// How many it has of the parts under `1, s, t, s * t`, or with no spin under `1, s, s^2`.
     pub parts: usize,
@@ -64,8 +64,8 @@ impl SpunShape {
     /// Checks the operands of `spun_sums`, and gives the shapes of its results.
     pub fn of_sums(
         chain: &Chain,
-        inputs: &[Standing],
-        (packs, are_public): (&[Standing], bool),
+        inputs: &[Metadata],
+        (packs, are_public): (&[Metadata], bool),
         sums: &[&SpunTerms],
         carried: &[Option<Self>],
     ) -> Result<Vec<Self>> {
@@ -76,10 +76,10 @@ impl SpunShape {
         if sums.is_empty() {
             return Ok(Vec::new());
         }
-        let product = Standing::of_sum(inputs.iter().copied())?
-            .times(Standing::of_sum(packs.iter().copied())?);
-        let earlier = carried.iter().flatten().map(|shape| shape.standing);
-        let standing = Standing::of_sum(std::iter::once(product).chain(earlier))?;
+        let product = Metadata::of_sum(inputs.iter().copied())?
+            .times(Metadata::of_sum(packs.iter().copied())?);
+        let earlier = carried.iter().flatten().map(|shape| shape.metadata);
+        let metadata = Metadata::of_sum(std::iter::once(product).chain(earlier))?;
         let each = sums.iter().enumerate().map(|(index, sum)| {
             let spin = chain.normalized(sum.spin);
             let (input, pack) = sum
@@ -96,7 +96,7 @@ impl SpunShape {
             } else {
                 let parts = if are_public { 2 } else { 3 + usize::from(spin != 0) };
                 let parts = parts.max(earlier.map_or(0, |earlier| earlier.parts));
-                return Ok(Self { standing, spin, parts });
+                return Ok(Self { metadata, spin, parts });
             };
             Err(Error::Operand(format!("sum {index} {problem}")))
         });
@@ -104,10 +104,10 @@ impl SpunShape {
     }
 
     /// The shape after `add_spun`.
-    pub fn plus(self, (packs, are_public): (&[Standing], bool)) -> Result<Self> {
-        let standing = Standing::of_sum(std::iter::once(self.standing).chain(packs.to_vec()))?;
+    pub fn plus(self, (packs, are_public): (&[Metadata], bool)) -> Result<Self> {
+        let metadata = Metadata::of_sum(std::iter::once(self.metadata).chain(packs.to_vec()))?;
         let needs_t = self.spin != 0 && !are_public && !packs.is_empty();
-        Ok(Self { standing, parts: self.parts.max(2 + usize::from(needs_t)), ..self })
+        Ok(Self { metadata, parts: self.parts.max(2 + usize::from(needs_t)), ..self })
     }
 }
 

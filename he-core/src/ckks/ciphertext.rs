@@ -1,7 +1,7 @@
 //! Ciphertexts, unfinished products and masks: polynomials with a level and a scale.
 
 use super::context::{Context, Tag};
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::ring::Limb;
 use crate::{Error, Leveled, Result};
 use rayon::prelude::*;
@@ -11,14 +11,14 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Polynomials<const PARTS: usize> {
     pub(super) limbs: Vec<[Arc<Limb>; PARTS]>,
-    pub(super) standing: Standing,
+    pub(super) metadata: Metadata,
     pub(super) tag: Tag,
 }
 
 impl<const PARTS: usize> Polynomials<PARTS> {
-    pub(super) fn new(context: &Context, standing: Standing, limbs: Vec<[Limb; PARTS]>) -> Self {
+    pub(super) fn new(context: &Context, metadata: Metadata, limbs: Vec<[Limb; PARTS]>) -> Self {
         let limbs = limbs.into_iter().map(|parts| parts.map(Arc::new)).collect();
-        Self { limbs, standing, tag: context.tag() }
+        Self { limbs, metadata, tag: context.tag() }
     }
 
     pub(super) fn at(&self, prime: usize) -> [&[u64]; PARTS] {
@@ -36,22 +36,22 @@ pub struct Ciphertext(pub(super) Polynomials<2>);
 
 impl Leveled for Ciphertext {
     fn level(&self) -> usize {
-        self.0.standing.level
+        self.0.metadata.level
     }
 
     fn scale(&self) -> f64 {
-        self.0.standing.scale
+        self.0.metadata.scale
     }
 
     fn lowered(&self, level: usize) -> Self {
         let (mut lowered, dropped) = (self.0.clone(), self.level().saturating_sub(level));
         lowered.limbs.truncate(lowered.limbs.len() - dropped);
-        lowered.standing.level -= dropped;
+        lowered.metadata.level -= dropped;
         Self(lowered)
     }
 
     fn with_scale(mut self, scale: f64) -> Self {
-        self.0.standing.scale = scale;
+        self.0.metadata.scale = scale;
         self
     }
 }
@@ -74,8 +74,8 @@ impl Ciphertext {
     pub fn from_bytes(context: &Context, mut bytes: &[u8]) -> Result<Self> {
         let level = u32::from_le_bytes(take(&mut bytes)?) as usize;
         let scale = f64::from_le_bytes(take(&mut bytes)?);
-        let standing = context.chain().admit(&[], level, scale);
-        let standing = standing.map_err(|_| {
+        let metadata = context.chain().admit(&[], level, scale);
+        let metadata = metadata.map_err(|_| {
             Error::Malformed("a ciphertext has an impossible level or scale".into())
         })?;
         let primes = &context.ring().primes[..context.chain().limbs(level)];
@@ -84,13 +84,13 @@ impl Ciphertext {
             .par_iter()
             .zip(pieces)
             .map(|(prime, mut piece)| Ok([prime.unpack(&mut piece)?, prime.unpack(&mut piece)?]));
-        Ok(Self(Polynomials::new(context, standing, limbs.collect::<Result<_>>()?)))
+        Ok(Self(Polynomials::new(context, metadata, limbs.collect::<Result<_>>()?)))
     }
 }
 
 impl std::fmt::Debug for Ciphertext {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Ciphertext").field(&self.0.standing).finish()
+        f.debug_tuple("Ciphertext").field(&self.0.metadata).finish()
     }
 }
 

@@ -6,7 +6,7 @@ use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::Basis;
 use super::division::divide_limbs;
 use super::key_switch::{self, Undivided, divided_mask, part};
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::parameters::KeyIndex;
 use crate::usage::{Key, Operand, Site};
 use crate::{Backend, Chain, Context, Error, EvaluationKey, Leveled, Pairs, Result};
@@ -51,29 +51,29 @@ impl Evaluator {
         moving.map(|steps| self.key(Operand::Ciphertext, x.level(), Key::Rotation(steps))).collect()
     }
 
-    fn standing_of_sum<const PARTS: usize>(
+    fn metadata_of_sum<const PARTS: usize>(
         &self,
         terms: &[&Polynomials<PARTS>],
-    ) -> Result<Standing> {
+    ) -> Result<Metadata> {
         terms.iter().try_for_each(|term| self.context.accept(term.tag))?;
-        Standing::of_sum(terms.iter().map(|term| term.standing))
+        Metadata::of_sum(terms.iter().map(|term| term.metadata))
     }
 
     fn add_up<const PARTS: usize>(
         &self,
         terms: &[&Polynomials<PARTS>],
     ) -> Result<Polynomials<PARTS>> {
-        let standing = self.standing_of_sum(terms)?;
+        let metadata = self.metadata_of_sum(terms)?;
         if let [only] = terms {
             return Ok((*only).clone());
         }
-        let primes = self.context.ring().primes[..self.chain().limbs(standing.level)].par_iter();
+        let primes = self.context.ring().primes[..self.chain().limbs(metadata.level)].par_iter();
         let limbs = primes.enumerate().map(|(index, prime)| {
             std::array::from_fn(|part| {
                 prime.add(&terms.iter().map(|term| term.at(index)[part]).collect::<Vec<_>>())
             })
         });
-        Ok(Polynomials::new(&self.context, standing, limbs.collect()))
+        Ok(Polynomials::new(&self.context, metadata, limbs.collect()))
     }
 
     /// Sums of products of ciphertexts with masks (one part) or ciphertexts (two).
@@ -81,16 +81,16 @@ impl Evaluator {
         &self,
         sums: Factors<'_, LEFT>,
     ) -> Result<Vec<Polynomials<PARTS>>> {
-        let mut standings = Vec::new();
+        let mut all_metadata = Vec::new();
         for pairs in &sums {
             pairs
                 .iter()
                 .flat_map(|(a, b)| [a.tag, b.tag])
                 .try_for_each(|tag| self.context.accept(tag))?;
-            standings
-                .push(Standing::of_sum(pairs.iter().map(|(a, b)| a.standing.times(b.standing)))?);
+            all_metadata
+                .push(Metadata::of_sum(pairs.iter().map(|(a, b)| a.metadata.times(b.metadata)))?);
         }
-        let level = standings.iter().map(|standing| standing.level).min().unwrap_or(0);
+        let level = all_metadata.iter().map(|metadata| metadata.level).min().unwrap_or(0);
         let primes = self.context.ring().primes[..self.chain().limbs(level)].par_iter();
         let by_prime = primes.enumerate().map(|(index, prime)| {
             let factors = sums.iter().map(|pairs| {
@@ -99,18 +99,18 @@ impl Evaluator {
             prime.sums_of_products::<PARTS>(&factors.collect::<Vec<_>>()).into_iter()
         });
         let mut by_prime: Vec<_> = by_prime.collect();
-        let results = standings.into_iter().map(|standing| {
+        let results = all_metadata.into_iter().map(|metadata| {
             let limbs = by_prime.iter_mut().filter_map(Iterator::next).collect();
-            Polynomials::new(&self.context, Standing { level, ..standing }, limbs)
+            Polynomials::new(&self.context, Metadata { level, ..metadata }, limbs)
         });
         Ok(results.collect())
     }
 
     fn rescale(&self, x: Polynomials<2>) -> Result<Ciphertext> {
-        let standing = x.standing.rescaled(self.chain())?;
+        let metadata = x.metadata.rescaled(self.chain())?;
         let basis = Basis::without_special(x.limbs.len());
         let limbs = divide_limbs(self.context.ring(), basis, true, |place| x.at(place));
-        Ok(Ciphertext(Polynomials::new(&self.context, standing, limbs)))
+        Ok(Ciphertext(Polynomials::new(&self.context, metadata, limbs)))
     }
 }
 
@@ -135,7 +135,7 @@ impl Backend for Evaluator {
         let digits = if keys.len() > 1 { digits.hoisted() } else { digits };
         let rotated = keys.par_iter().map(|key| {
             let switch = key.switching(ring, &digits).plus(0, x.0.part(0));
-            Polynomials::new(&self.context, x.0.standing, switch.finish(Undivided::new(), false))
+            Polynomials::new(&self.context, x.0.metadata, switch.finish(Undivided::new(), false))
         });
         let mut rotated = rotated.collect::<Vec<_>>().into_iter();
         let each = steps.iter().filter_map(|&steps| match self.chain().normalized(steps) {
@@ -157,7 +157,7 @@ impl Backend for Evaluator {
         let keys: Vec<_> = keys.collect();
         let unmoved = steps.len() - keys.len();
         let limbs = key_switch::rotation_sum((ring, basis), (parts, &digits), &keys, unmoved);
-        Ok(Ciphertext(Polynomials::new(&self.context, x.0.standing, limbs)))
+        Ok(Ciphertext(Polynomials::new(&self.context, x.0.metadata, limbs)))
     }
 
     fn products(&self, sums: &[Pairs<'_, Ciphertext>]) -> Result<Vec<Polynomials<3>>> {
@@ -172,19 +172,19 @@ impl Backend for Evaluator {
     fn finish(&self, mut products: Vec<Polynomials<3>>, steps: isize) -> Result<Ciphertext> {
         let (ring, steps) = (self.context.ring(), self.chain().normalized(steps));
         let all: Vec<_> = products.iter().collect();
-        let standing = self.standing_of_sum(&all)?;
-        let rescaled = standing.rescaled(self.chain())?;
-        let relinearize = self.key(Operand::Product, standing.level, Key::Square)?;
+        let metadata = self.metadata_of_sum(&all)?;
+        let rescaled = metadata.rescaled(self.chain())?;
+        let relinearize = self.key(Operand::Product, metadata.level, Key::Square)?;
         if steps == 0 {
             products = vec![self.add_up(&all)?];
         }
         products
             .iter_mut()
-            .for_each(|product| product.limbs.truncate(self.chain().limbs(standing.level)));
+            .for_each(|product| product.limbs.truncate(self.chain().limbs(metadata.level)));
         // Horner's rule: relinearize a product, add what the later ones gave, and rotate the sum.
         let mut carried = Undivided::new();
         for product in products.drain(1..).rev() {
-            let rotate = self.key(Operand::Product, standing.level, Key::Rotation(steps))?;
+            let rotate = self.key(Operand::Product, metadata.level, Key::Rotation(steps))?;
             let square = relinearize.digits(ring, product.part(2));
             let switch = relinearize.switching(ring, &square);
             switch.plus(0, product.part(0)).plus(1, product.part(1)).add_to(&mut carried);
@@ -201,11 +201,11 @@ impl Backend for Evaluator {
     }
 
     fn mask(&self, values: &[f64], level: usize, scale: f64) -> Result<Polynomials<1>> {
-        let standing = self.chain().admit(values, level, scale)?;
+        let metadata = self.chain().admit(values, level, scale)?;
         let message = self.context.encoder().encode(values, scale);
         let primes = self.context.ring().primes[..self.chain().limbs(level)].par_iter();
         let limbs = primes.map(|prime| [message.polynomial(prime)]);
-        Ok(Polynomials::new(&self.context, standing, limbs.collect()))
+        Ok(Polynomials::new(&self.context, metadata, limbs.collect()))
     }
 
     fn masked_sums(

@@ -4,7 +4,7 @@ use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::Basis;
 use super::evaluation_key::Samples;
 use super::sampling::{Sampler, Small};
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::ring::Terms;
 use crate::{Context, Result};
 use rayon::prelude::*;
@@ -29,24 +29,24 @@ impl PublicKey {
 
     /// Encrypts `values`, padded with zeros, at a given level and scale.
     pub fn encrypt_at(&self, values: &[f64], level: usize, scale: f64) -> Result<Ciphertext> {
-        let standing = self.context.chain().admit(values, level, scale)?;
-        Ok(self.encrypted(values, standing, false))
+        let metadata = self.context.chain().admit(values, level, scale)?;
+        Ok(self.encrypted(values, metadata, false))
     }
 
     /// The same with a sixteenth of the noise: that of one rescaling. It encrypts one level higher
     /// and divides by that level's prime, so at the top of the chain it is no finer.
     pub fn encrypt_finely(&self, values: &[f64], level: usize, scale: f64) -> Result<Ciphertext> {
-        let standing = self.context.chain().admit(values, level, scale)?;
-        Ok(self.encrypted(values, standing, level < self.context.chain().depth()))
+        let metadata = self.context.chain().admit(values, level, scale)?;
+        Ok(self.encrypted(values, metadata, level < self.context.chain().depth()))
     }
 
     /// The message plus an encryption of zero, which `divides` by the next prime or not.
-    fn encrypted(&self, values: &[f64], standing: Standing, divides: bool) -> Ciphertext {
-        let (ring, limbs) = (self.context.ring(), self.context.chain().limbs(standing.level));
+    fn encrypted(&self, values: &[f64], metadata: Metadata, divides: bool) -> Ciphertext {
+        let (ring, limbs) = (self.context.ring(), self.context.chain().limbs(metadata.level));
         let noise = || Sampler::new().noise(ring.dimension);
         let ((message, blind), noises) = rayon::join(
             || {
-                let message = self.context.encoder().encode(values, standing.scale);
+                let message = self.context.encoder().encode(values, metadata.scale);
                 (message, Sampler::new().ternary(ring.dimension))
             },
             || rayon::join(noise, noise),
@@ -67,7 +67,7 @@ impl PublicKey {
             prime.sum_into(&mut parts, Terms { products, accumulate: true, ..Terms::default() });
             parts
         });
-        Ciphertext(Polynomials::new(&self.context, standing, limbs.collect()))
+        Ciphertext(Polynomials::new(&self.context, metadata, limbs.collect()))
     }
 
     /// Takes from each noise what keeps its part of the encryption from being a multiple of the

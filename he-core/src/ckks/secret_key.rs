@@ -85,7 +85,7 @@ impl SecretKey {
         });
         let phase = Zeroizing::new(phase.collect::<Vec<_>>());
         let coefficients = Zeroizing::new(ring.centered_coefficients(&phase));
-        Ok(self.context.encoder().decode(&coefficients, ciphertext.standing.scale))
+        Ok(self.context.encoder().decode(&coefficients, ciphertext.metadata.scale))
     }
 
     /// One byte for each coefficient: 0, 1 or 2 for -1, 0 or 1.

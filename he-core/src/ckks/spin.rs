@@ -3,7 +3,7 @@
 use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::{Basis, Tag};
 use super::key_switch::{KeySwitch, Undivided, divided_mask, part};
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::ring::{Limb, Ring, SpunProducts};
 use crate::spin::{GiantStep, SpunShape};
 use crate::usage::{Key, Operand};
@@ -41,19 +41,19 @@ impl SpunSum {
 }
 
 impl Evaluator {
-    fn standings<const PARTS: usize>(
+    fn metadata_of_each<const PARTS: usize>(
         &self,
         operands: impl Iterator<Item = impl AsRef<Polynomials<PARTS>>>,
-    ) -> Result<Vec<Standing>> {
+    ) -> Result<Vec<Metadata>> {
         let each =
-            operands.map(|x| self.context.accept(x.as_ref().tag).map(|()| x.as_ref().standing));
+            operands.map(|x| self.context.accept(x.as_ref().tag).map(|()| x.as_ref().metadata));
         each.collect()
     }
 
-    fn pack_standings(&self, packs: &Packs<'_, Self>) -> Result<Vec<Standing>> {
+    fn pack_metadata(&self, packs: &Packs<'_, Self>) -> Result<Vec<Metadata>> {
         match packs {
-            Packs::Encrypted(packs) => self.standings(packs.iter().map(|pack| &pack.0)),
-            Packs::Public(packs) => self.standings(packs.iter()),
+            Packs::Encrypted(packs) => self.metadata_of_each(packs.iter().map(|pack| &pack.0)),
+            Packs::Public(packs) => self.metadata_of_each(packs.iter()),
         }
     }
 
@@ -144,14 +144,14 @@ impl Spinning for Evaluator {
     ) -> Result<Vec<SpunSum>> {
         carried.iter().flatten().try_for_each(|sum| self.context.accept(sum.tag))?;
         let earlier: Vec<_> = carried.iter().map(|sum| Some(sum.as_ref()?.shape)).collect();
-        let standings = self.standings(inputs.iter().map(|input| &input.0))?;
-        let factors = (&self.pack_standings(&packs)?[..], packs.are_public());
-        let shapes = SpunShape::of_sums(self.chain(), &standings, factors, sums, &earlier)?;
+        let all_metadata = self.metadata_of_each(inputs.iter().map(|input| &input.0))?;
+        let factors = (&self.pack_metadata(&packs)?[..], packs.are_public());
+        let shapes = SpunShape::of_sums(self.chain(), &all_metadata, factors, sums, &earlier)?;
         let Some(first) = shapes.first() else { return Ok(Vec::new()) };
 
         let ring = self.context.ring();
         let mut by_prime: Vec<Vec<Vec<Limb>>> =
-            (0..self.chain().limbs(first.standing.level)).map(|_| Vec::new()).collect();
+            (0..self.chain().limbs(first.metadata.level)).map(|_| Vec::new()).collect();
         let mut carried = carried.into_iter();
         for _ in sums {
             let mut limbs =
@@ -178,8 +178,8 @@ impl Spinning for Evaluator {
 
     fn add_spun(&self, mut sum: SpunSum, packs: Packs<'_, Self>) -> Result<SpunSum> {
         self.context.accept(sum.tag)?;
-        sum.shape = sum.shape.plus((&self.pack_standings(&packs)?, packs.are_public()))?;
-        sum.limbs.truncate(self.chain().limbs(sum.shape.standing.level));
+        sum.shape = sum.shape.plus((&self.pack_metadata(&packs)?, packs.are_public()))?;
+        sum.limbs.truncate(self.chain().limbs(sum.shape.metadata.level));
         let (ring, spin) = (self.context.ring(), sum.shape.spin);
         let rotation = (spin != 0).then(|| ring.automorphism(spin));
         let places: &[usize] =
@@ -200,10 +200,10 @@ impl Spinning for Evaluator {
 
     fn switch_spun(&self, sums: Vec<(SpunSum, isize)>) -> Result<Ciphertext> {
         sums.iter().try_for_each(|(sum, _)| self.context.accept(sum.tag))?;
-        let standing = Standing::of_sum(sums.iter().map(|(sum, _)| sum.shape.standing))?;
-        let rescaled = standing.rescaled(self.chain())?;
+        let metadata = Metadata::of_sum(sums.iter().map(|(sum, _)| sum.shape.metadata))?;
+        let rescaled = metadata.rescaled(self.chain())?;
         let shapes: Vec<_> = sums.iter().map(|(sum, steps)| (sum.shape, *steps)).collect();
-        let (level, limbs) = (standing.level, self.chain().limbs(standing.level));
+        let (level, limbs) = (metadata.level, self.chain().limbs(metadata.level));
         let mut sums: Vec<_> = sums.into_iter().map(|(sum, _)| sum).collect();
         sums.iter_mut().for_each(|sum| sum.limbs.truncate(limbs));
         let mut giants = GiantStep::all(self.chain(), &shapes);

@@ -3,7 +3,7 @@
 mod scalars;
 mod spin;
 
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::usage::{Key, Operand, Site};
 use crate::{Backend, Chain, Leveled, Pairs, Result, Usage};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -27,7 +27,7 @@ enum Mode {
 #[derive(Clone)]
 pub struct Slots {
     values: Arc<Vec<f64>>,
-    standing: Standing,
+    metadata: Metadata,
 }
 
 impl Slots {
@@ -36,28 +36,28 @@ impl Slots {
         &self.values
     }
 
-    fn new(values: Vec<f64>, standing: Standing) -> Self {
-        Self { values: Arc::new(values), standing }
+    fn new(values: Vec<f64>, metadata: Metadata) -> Self {
+        Self { values: Arc::new(values), metadata }
     }
 }
 
 impl Leveled for Slots {
     fn level(&self) -> usize {
-        self.standing.level
+        self.metadata.level
     }
 
     fn scale(&self) -> f64 {
-        self.standing.scale
+        self.metadata.scale
     }
 
     fn lowered(&self, level: usize) -> Self {
-        let standing = Standing { level: level.min(self.level()), ..self.standing };
-        Self { values: self.values.clone(), standing }
+        let metadata = Metadata { level: level.min(self.level()), ..self.metadata };
+        Self { values: self.values.clone(), metadata }
     }
 
     fn with_scale(self, scale: f64) -> Self {
         let values = self.values.iter().map(|value| value * (self.scale() / scale)).collect();
-        Self::new(values, Standing { scale, ..self.standing })
+        Self::new(values, Metadata { scale, ..self.metadata })
     }
 }
 
@@ -98,10 +98,10 @@ impl Plain {
         scale: f64,
         noise: f64,
     ) -> Result<Slots> {
-        let standing = self.chain.admit(values, level, scale)?;
+        let metadata = self.chain.admit(values, level, scale)?;
         let mut slots = self.zeros();
         add_into(&mut slots, values);
-        Ok(self.disturbed(slots, standing, noise))
+        Ok(self.disturbed(slots, metadata, noise))
     }
 
     pub(crate) fn is_noisy(&self) -> bool {
@@ -112,8 +112,8 @@ impl Plain {
         self.usage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn limbs(&self, standing: Standing) -> usize {
-        self.chain.limbs(standing.level)
+    fn limbs(&self, metadata: Metadata) -> usize {
+        self.chain.limbs(metadata.level)
     }
 
     fn zeros(&self) -> Vec<f64> {
@@ -122,9 +122,9 @@ impl Plain {
 
     /// Rounding leaves a variance of 1/12 in each coefficient, decryption multiplies it by a
     /// ternary secret, and a slot sums all coefficients twice.
-    fn disturbed(&self, mut values: Vec<f64>, standing: Standing, noise: f64) -> Slots {
+    fn disturbed(&self, mut values: Vec<f64>, metadata: Metadata, noise: f64) -> Slots {
         if self.mode == Mode::Noisy && noise > 0.0 {
-            let deviation = noise * 2.0 * self.chain.slots() as f64 / 18f64.sqrt() / standing.scale;
+            let deviation = noise * 2.0 * self.chain.slots() as f64 / 18f64.sqrt() / metadata.scale;
             let step = deviation * 3f64.sqrt() / 2f64.powi(31);
             // Seeded by the values, so that the order in which threads arrive changes nothing.
             let mut state = values
@@ -135,7 +135,7 @@ impl Plain {
                 *value += step * f64::from((state >> 32) as i32);
             }
         }
-        Slots::new(values, standing)
+        Slots::new(values, metadata)
     }
 
     fn add_rotated(&self, sum: &mut [f64], values: &[f64], steps: isize) {
@@ -155,7 +155,7 @@ impl Plain {
     fn rotated_sum(&self, x: &Slots, steps: &[isize]) -> Slots {
         let mut sum = self.zeros();
         steps.iter().for_each(|&steps| self.add_rotated(&mut sum, &x.values, steps));
-        self.disturbed(sum, x.standing, if self.moving(steps).is_empty() { 0.0 } else { 1.1 })
+        self.disturbed(sum, x.metadata, if self.moving(steps).is_empty() { 0.0 } else { 1.1 })
     }
 
     /// The sums of products, all at the lowest level among them, as CKKS computes them. Each
@@ -164,8 +164,8 @@ impl Plain {
         let all = sums.iter().flatten().map(|(a, b)| a.level().min(b.level()));
         let level = all.min().unwrap_or(0);
         let each = sums.iter().map(|pairs| {
-            let standing =
-                Standing::of_sum(pairs.iter().map(|(a, b)| a.standing.times(b.standing)))?;
+            let metadata =
+                Metadata::of_sum(pairs.iter().map(|(a, b)| a.metadata.times(b.metadata)))?;
             let mut sum = self.zeros();
             for (left, right) in pairs {
                 for (sum, (a, b)) in sum.iter_mut().zip(left.values.iter().zip(right.values())) {
@@ -177,7 +177,7 @@ impl Plain {
             usage.work.products += limbs * 2 * parts * pairs.len();
             usage.work.moved +=
                 limbs * (parts * pairs.len() + parts + 1 + 2 * pairs.len() / sums.len());
-            Ok(Slots::new(sum, Standing { level, ..standing }))
+            Ok(Slots::new(sum, Metadata { level, ..metadata }))
         });
         each.collect()
     }
@@ -197,14 +197,14 @@ impl Backend for Plain {
     }
 
     fn sum(&self, terms: &[&Slots]) -> Result<Slots> {
-        let standing = Standing::of_sum(terms.iter().map(|term| term.standing))?;
+        let metadata = Metadata::of_sum(terms.iter().map(|term| term.metadata))?;
         let mut sum = self.zeros();
         terms.iter().for_each(|term| add_into(&mut sum, &term.values));
         self.tally().additions += terms.len() - 1;
         if terms.len() > 1 {
-            self.tally().work.moved += 2 * self.limbs(standing) * (terms.len() + 1);
+            self.tally().work.moved += 2 * self.limbs(metadata) * (terms.len() + 1);
         }
-        Ok(Slots::new(sum, standing))
+        Ok(Slots::new(sum, metadata))
     }
 
     fn rotations(&self, x: &Slots, steps: &[isize]) -> Result<Vec<Slots>> {
@@ -215,7 +215,7 @@ impl Backend for Plain {
     }
 
     fn rotation_sum(&self, x: &Slots, steps: &[isize]) -> Result<Slots> {
-        Standing::of_sum(steps.iter().map(|_| x.standing))?;
+        Metadata::of_sum(steps.iter().map(|_| x.metadata))?;
         let site = Site { operand: Operand::Ciphertext, level: x.level() };
         self.tally().record(site, &self.moving(steps), 1, 2);
         self.tally().additions += steps.len() - 1;
@@ -232,12 +232,12 @@ impl Backend for Plain {
     }
 
     fn finish(&self, products: Vec<Slots>, steps: isize) -> Result<Slots> {
-        let standing = Standing::of_sum(products.iter().map(|product| product.standing))?;
-        let rescaled = standing.rescaled(&self.chain)?;
+        let metadata = Metadata::of_sum(products.iter().map(|product| product.metadata))?;
+        let rescaled = metadata.rescaled(&self.chain)?;
         let mut keys = self.moving(&vec![steps; products.len() - 1]);
         let turns = keys.len();
         keys.extend(vec![Key::Square; turns + 1]);
-        let site = Site { operand: Operand::Product, level: standing.level };
+        let site = Site { operand: Operand::Product, level: metadata.level };
         self.tally().record(site, &keys, keys.len(), turns + 2);
         self.tally().additions += products.len() - 1;
         let mut sum = self.zeros();
@@ -261,9 +261,9 @@ impl Backend for Plain {
     fn masked_sums(&self, sums: &[Pairs<'_, Slots>]) -> Result<Vec<Slots>> {
         self.tally().plain_multiplications += sums.iter().map(Vec::len).sum::<usize>();
         let rescaled = self.sums_of_products(sums, 1)?.into_iter().map(|sum| {
-            let standing = sum.standing.rescaled(&self.chain)?;
-            self.tally().work.rescaled += 2 * self.limbs(sum.standing);
-            Ok(self.disturbed(Arc::unwrap_or_clone(sum.values), standing, 1.0))
+            let metadata = sum.metadata.rescaled(&self.chain)?;
+            self.tally().work.rescaled += 2 * self.limbs(sum.metadata);
+            Ok(self.disturbed(Arc::unwrap_or_clone(sum.values), metadata, 1.0))
         });
         rescaled.collect()
     }

@@ -14,17 +14,17 @@ impl Scalars for Plain {
             sum.iter_mut().zip(term.values()).for_each(|(sum, value)| *sum += factor * value);
         }
         self.tally().additions += terms.len() - 1;
-        self.tally().work.moved += 2 * self.limbs(whole.standing) * (terms.len() + 1);
-        Ok(Slots::new(sum, whole.standing))
+        self.tally().work.moved += 2 * self.limbs(whole.metadata) * (terms.len() + 1);
+        Ok(Slots::new(sum, whole.metadata))
     }
 
     fn rescale(&self, x: &Slots) -> Result<Slots> {
-        self.tally().work.rescaled += 2 * self.limbs(x.standing);
-        Ok(self.disturbed(x.values().to_vec(), x.standing.rescaled(&self.chain)?, 1.0))
+        self.tally().work.rescaled += 2 * self.limbs(x.metadata);
+        Ok(self.disturbed(x.values().to_vec(), x.metadata.rescaled(&self.chain)?, 1.0))
     }
 
     fn add_to_product(&self, product: Slots, x: &Slots) -> Result<Slots> {
-        check_addend(product.standing, x.standing)?;
+        check_addend(product.metadata, x.metadata)?;
         self.add(&product, x)
     }
 }

@@ -1,7 +1,7 @@
 //! Spun products on plain slots.
 
 use super::{Plain, Slots};
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::spin::{GiantStep, SpunShape};
 use crate::usage::{Operand, Site};
 use crate::{Packs, Result, Spinning, SpunTerms};
@@ -23,8 +23,8 @@ fn opened<'a>(packs: Packs<'a, Plain>) -> (&'a [&'a Slots], bool) {
     }
 }
 
-fn standings(operands: &[&Slots]) -> Vec<Standing> {
-    operands.iter().map(|operand| operand.standing).collect()
+fn metadata_of_each(operands: &[&Slots]) -> Vec<Metadata> {
+    operands.iter().map(|operand| operand.metadata).collect()
 }
 
 /// Adds the products of `sum` to `totals`, which are its slots from `start` on.
@@ -69,12 +69,13 @@ impl Spinning for Plain {
     ) -> Result<Vec<SpunSlots>> {
         let (packs, are_public) = opened(packs);
         let earlier: Vec<_> = carried.iter().map(|sum| Some(sum.as_ref()?.shape)).collect();
-        let factors = (&standings(packs)[..], are_public);
-        let shapes = SpunShape::of_sums(&self.chain, &standings(inputs), factors, sums, &earlier)?;
+        let factors = (&metadata_of_each(packs)[..], are_public);
+        let shapes =
+            SpunShape::of_sums(&self.chain, &metadata_of_each(inputs), factors, sums, &earlier)?;
         let Some(first) = shapes.first() else { return Ok(Vec::new()) };
 
         let products: usize = sums.iter().map(|sum| sum.terms.len()).sum();
-        let (limbs, pack_parts) = (self.limbs(first.standing), if are_public { 1 } else { 2 });
+        let (limbs, pack_parts) = (self.limbs(first.metadata), if are_public { 1 } else { 2 });
         let operands = 2 * inputs.len().min(products) + pack_parts * packs.len().min(products);
         let results = shapes.iter().chain(earlier.iter().flatten()).map(|shape| shape.parts);
         let mut usage = self.tally();
@@ -114,31 +115,31 @@ impl Spinning for Plain {
 
     fn add_spun(&self, mut sum: SpunSlots, packs: Packs<'_, Self>) -> Result<SpunSlots> {
         let (packs, are_public) = opened(packs);
-        sum.shape = sum.shape.plus((&standings(packs), are_public))?;
+        sum.shape = sum.shape.plus((&metadata_of_each(packs), are_public))?;
         for pack in packs {
             self.add_rotated(&mut sum.values, &pack.values, sum.shape.spin);
         }
         let mut usage = self.tally();
         usage.additions += packs.len();
         usage.work.moved +=
-            self.limbs(sum.shape.standing) * packs.len() * if are_public { 2 } else { 4 };
+            self.limbs(sum.shape.metadata) * packs.len() * if are_public { 2 } else { 4 };
         Ok(sum)
     }
 
     fn switch_spun(&self, sums: Vec<(SpunSlots, isize)>) -> Result<Slots> {
-        let standing = Standing::of_sum(sums.iter().map(|(sum, _)| sum.shape.standing))?;
-        let rescaled = standing.rescaled(&self.chain)?;
+        let metadata = Metadata::of_sum(sums.iter().map(|(sum, _)| sum.shape.metadata))?;
+        let rescaled = metadata.rescaled(&self.chain)?;
         let shapes: Vec<_> = sums.iter().map(|(sum, steps)| (sum.shape, *steps)).collect();
         let giants = GiantStep::all(&self.chain, &shapes);
         let keys: Vec<_> = giants.iter().flat_map(GiantStep::keys).collect();
         let halves = giants.iter().filter(|giant| giant.rotates_afterwards).count();
-        let site = Site { operand: Operand::Product, level: standing.level };
+        let site = Site { operand: Operand::Product, level: metadata.level };
         let mut usage = self.tally();
         usage.record(site, &keys, keys.len(), halves + 2);
         usage.additions += sums.len() - 1;
-        usage.work.moved += self.limbs(standing) * 2 * sums.len();
+        usage.work.moved += self.limbs(metadata) * 2 * sums.len();
         if keys.is_empty() {
-            usage.work.rescaled += 2 * self.limbs(standing);
+            usage.work.rescaled += 2 * self.limbs(metadata);
         }
         drop(usage);
         let mut total = self.zeros();

@@ -17,7 +17,7 @@ impl Scalars for Evaluator {
     ) -> Result<Ciphertext> {
         terms.iter().try_for_each(|(term, _)| self.context.accept(term.0.tag))?;
         let whole = Combination::new(self.chain(), terms, constant, scale)?;
-        let primes = &self.context.ring().primes[..self.chain().limbs(whole.standing.level)];
+        let primes = &self.context.ring().primes[..self.chain().limbs(whole.metadata.level)];
         let limbs = primes.par_iter().enumerate().map(|(index, prime)| {
             let word = |whole: f64| prime.word(whole.rem_euclid(prime.modulus.0 as f64) as u64);
             std::array::from_fn(|part| {
@@ -38,7 +38,7 @@ impl Scalars for Evaluator {
             })
         });
         let (limbs, tag) = (limbs.collect(), self.context.tag());
-        Ok(Ciphertext(Polynomials { limbs, standing: whole.standing, tag }))
+        Ok(Ciphertext(Polynomials { limbs, metadata: whole.metadata, tag }))
     }
 
     fn rescale(&self, x: &Ciphertext) -> Result<Ciphertext> {
@@ -48,7 +48,7 @@ impl Scalars for Evaluator {
 
     fn add_to_product(&self, mut product: Self::Product, x: &Ciphertext) -> Result<Self::Product> {
         [product.tag, x.0.tag].into_iter().try_for_each(|tag| self.context.accept(tag))?;
-        check_addend(product.standing, x.0.standing)?;
+        check_addend(product.metadata, x.0.metadata)?;
         let each = product.limbs.par_iter_mut().zip(&x.0.limbs).zip(&self.context.ring().primes);
         each.for_each(|((parts, addends), prime)| {
             for (part, addend) in parts.iter_mut().zip(addends) {

@@ -1,7 +1,7 @@
 //! Between ciphertexts of real numbers and one of complex numbers.
 
 use super::{Limbs, StandardRing, SwitchingKey};
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::ckks::ciphertext::{Ciphertext, Polynomials};
 use crate::ring::standard::{doubled_part, joined};
 use crate::ring::{Conversion, Limb, Prime, Ring, Terms, Upcoming};
@@ -64,7 +64,7 @@ impl StandardRing {
         count: usize,
     ) -> Vec<Ciphertext> {
         let (conjugate, chain) = (self.switch(x, conjugation), context.chain());
-        let standing = Standing { level: chain.depth(), scale: chain.scale() };
+        let metadata = Metadata { level: chain.depth(), scale: chain.scale() };
         let parts = (0..count).map(|part| {
             let each = x.par_iter().zip(&conjugate).zip(&self.ring.primes);
             let limbs = each.map(|((x, conjugate), prime)| {
@@ -79,7 +79,7 @@ impl StandardRing {
                     sum
                 })
             });
-            Ciphertext(Polynomials::new(context, standing, limbs.collect()))
+            Ciphertext(Polynomials::new(context, metadata, limbs.collect()))
         });
         parts.collect()
     }
@@ -156,7 +156,7 @@ impl Exit {
         let limbs = (0..chain.primes().len()).into_par_iter().map(|index| {
             remainders.each_ref().map(|remainder| remainder.take(index, &mut Upcoming::default()))
         });
-        let standing = Standing { level: chain.depth(), scale: chain.scale() };
-        Ciphertext(Polynomials::new(&self.context, standing, limbs.collect()))
+        let metadata = Metadata { level: chain.depth(), scale: chain.scale() };
+        Ciphertext(Polynomials::new(&self.context, metadata, limbs.collect()))
     }
 }

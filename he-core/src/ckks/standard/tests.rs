@@ -1,7 +1,7 @@
 //! Each operation in a small standard ring, against plain complex numbers.
 
 use super::*;
-use crate::backend::Standing;
+use crate::backend::Metadata;
 use crate::ckks::Encoder;
 use crate::ckks::ciphertext::{Ciphertext, Polynomials};
 use crate::ring::modulus::primes_below;
@@ -49,8 +49,8 @@ impl Case {
                 let part = |half: &Limb| doubled_part(&standard.centered(half), is_imaginary);
                 halves.each_ref().map(|half| real.polynomial(&part(half)))
             });
-            let standing = Standing { level: 0, scale: 2.0 * scale };
-            let part = Ciphertext(Polynomials::new(&self.context, standing, limbs.collect()));
+            let metadata = Metadata { level: 0, scale: 2.0 * scale };
+            let part = Ciphertext(Polynomials::new(&self.context, metadata, limbs.collect()));
             self.secret.decrypt(&part).unwrap()
         });
         for slot in 0..SLOTS {
