@@ -32,14 +32,30 @@ pub(crate) struct Probes {
 
 impl Probes {
     pub fn synthetic(model: &Model) -> Self {
+        Self::drawn(model, 1.0)
+    }
+
+    /// For a plan without calibration. A model that divides its pixels itself gets them undivided.
+    pub fn assumed(model: &Model) -> Self {
+        let white = match model.input_hints().rescales.map(f64::recip) {
+            Some(32.0..=512.0) => 256.0,
+            Some(divisor @ 512.0..1e9) => divisor.log2().round().exp2(),
+            _ => 1.0,
+        };
+        Self::drawn(model, white as f32)
+    }
+
+    fn drawn(model: &Model, white: f32) -> Self {
         let mut rng = ChaCha8Rng::seed_from_u64(0);
-        let images: Vec<f32> =
-            (0..2 * KEPT).flat_map(|kind| draw(model.input(), kind, &mut rng)).collect();
+        let images: Vec<f32> = (0..2 * KEPT)
+            .flat_map(|kind| draw(model.input(), kind, &mut rng))
+            .map(|pixel| pixel * white)
+            .collect();
         let mut ranked = ranked(model, &images);
         let limit = PLAUSIBLE_SCORE.max(ranked[ranked.len() * 7 / 8].0);
         ranked.retain(|(size, ..)| *size <= limit);
         let absolute_up_to = PLAUSIBLE_SCORE / 4.0;
-        Self { absolute_up_to, are_synthetic: true, ..Self::choose(&ranked, [0.0, 1.0]) }
+        Self { absolute_up_to, are_synthetic: true, ..Self::choose(&ranked, [0.0, white]) }
     }
 
     pub fn calibrated(model: &Model, images: &[f32]) -> Result<Self> {

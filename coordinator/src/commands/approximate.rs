@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use tracing::{info, warn};
-use volley_network::OutputFunction;
+use volley_network::Model;
 use volley_network::approximate::{self, DEFAULT_DEGREE, Report};
 use volley_worker::cli;
 
@@ -52,8 +52,7 @@ pub struct Args {
 impl Args {
     pub fn execute(self) -> Result<()> {
         files::check_output(&self.out, &[Some(&self.model), self.images.images.as_deref()])?;
-        let model =
-            Signature::new(approximate::input_shape(&self.model)?, 0, OutputFunction::Identity);
+        let model = Signature::of_model(&Model::load(&self.model)?);
         let pixels = self.images.load_sample(&model, self.images.kept(usize::MAX))?;
         let fitted = approximate::approximate(&self.model, &pixels, self.degree)?;
         files::write(&self.out, |out| Ok(out.write_all(&fitted.onnx)?))?;

@@ -6,7 +6,7 @@ use crate::support::*;
 
 /// The same file as a later release would head it: the version, and the header's checksum.
 fn of_a_newer_version(mut bytes: Vec<u8>) -> Vec<u8> {
-    bytes[12] += 1;
+    bytes[12] += 100;
     let checksum = blake3::hash(&bytes[..48]);
     bytes[48..64].copy_from_slice(&checksum.as_bytes()[..16]);
     bytes

@@ -38,10 +38,10 @@ impl Plan {
         let sample = match (options.calibration, options.sample) {
             (Some(images), _) => return calibrated(images),
             (None, Some(images)) if model.needs_calibration() => return calibrated(images),
-            (None, None) => return attempt(model, options, Probes::synthetic(model), None),
+            (None, None) => return attempt(model, options, Probes::assumed(model), None),
             (None, Some(images)) => images,
         };
-        let usual = || attempt(model, options, Probes::synthetic(model), None);
+        let usual = || attempt(model, options, Probes::assumed(model), None);
         match rayon::join(usual, || Probes::calibrated(model, sample)) {
             (Ok(usual), Ok(probes)) if usual.0.suits(&usual.1, &probes)? => Ok(usual),
             (usual, Ok(probes)) => attempt(model, options, probes, Some(sample))
