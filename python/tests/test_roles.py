@@ -95,7 +95,14 @@ def test_a_secret_key_leaves_only_by_save_and_no_key_is_overwritten(keys):
 
 
 def test_a_temporary_file_goes_with_its_object(colours, keys):
-    images = volley_he.encrypt(colours, keys[1])
+    secret, public = keys
+    model = volley_he.encrypt_model("means.onnx", public)
+    # Only the calls hold these objects.
+    result = volley_he.decrypt(
+        volley_he.evaluate(model, volley_he.encrypt(colours, public), public), secret
+    )
+    assert_means(result.scores, colours)
+    images = volley_he.encrypt(colours, public)
     path = images.path
     assert path.stat().st_size > colours.size
     del images

@@ -131,7 +131,8 @@ def evaluate(
 ) -> EncryptedResults:
     """Runs the encrypted model on the encrypted images here. It sees neither, nor the scores."""
     results = EncryptedResults(out)
-    model, images = EncryptedModel.load(model), EncryptedImages.load(images)
+    _native.check_file(model, "model")
+    _native.check_file(images, "images")
     _execute("evaluate", Call(options, model=model, images=images, public=public, out=results))
     return results
 
@@ -149,7 +150,7 @@ def submit(
     Plain images are encrypted as it goes. It returns when the last batch is queued, so a large job
     needs workers that are running.
     """
-    model = EncryptedModel.load(model)
+    _native.check_file(model, "model")
     _execute("submit", Call(options, model=model, images=images, public=public, job=job))
 
 
