@@ -19,6 +19,8 @@ struct Columns {
     widths: std::ops::RangeInclusive<usize>,
     /// The row that set the width.
     model_line: u64,
+    /// Empty without a header.
+    names: Vec<String>,
     pixels: Vec<usize>,
     label: LabelColumn,
 }
@@ -60,7 +62,7 @@ pub(super) fn read(source: impl Read, model: &Signature, args: &ImageArgs) -> Re
         if summary_rows::skips(&row, columns.label.known(), &model.classes) {
             continue;
         }
-        columns.check(&row, headings.header(size), lines.first().copied())?;
+        columns.check(&row, lines.first().copied())?;
         limits::check_size(lines.len() + 1, size)?;
         lines.push(row.line());
         for &column in &columns.pixels {
@@ -148,7 +150,8 @@ impl Columns {
             ),
         };
         let pixels = (0..width).filter(|&column| Some(column) != label.known()).collect();
-        Ok(Self { widths: width..=width, model_line, pixels, label })
+        let names = header.map(|header| header.names.clone()).unwrap_or_default();
+        Ok(Self { widths: width..=width, model_line, names, pixels, label })
     }
 
     fn named(header: &Header, pixels: Vec<usize>) -> Self {
@@ -164,18 +167,18 @@ impl Columns {
         Self {
             widths: needed..=header.names.len(),
             model_line: header.line,
+            names: header.names.clone(),
             pixels,
             label: label.map_or(LabelColumn::Absent, LabelColumn::Named),
         }
     }
 
-    fn check(&self, row: &Row, header: Option<&Header>, first_line: Option<u64>) -> Result<()> {
+    fn check(&self, row: &Row, first_line: Option<u64>) -> Result<()> {
         let (line, width) = (row.line(), row.cells().len());
-        if let Some(header) = header.filter(|_| width < *self.widths.start()) {
+        if let Some(name) = self.names.get(width).filter(|_| width < *self.widths.start()) {
             bail!(
-                "row {line}, column {} ({:?}) is empty or missing; fill it in or remove the row",
-                width + 1,
-                header.names[width]
+                "row {line}, column {} ({name:?}) is empty or missing; fill it in or remove the row",
+                width + 1
             );
         }
         ensure!(

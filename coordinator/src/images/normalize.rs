@@ -66,6 +66,10 @@ impl Normalization {
         self.mean.is_some()
     }
 
+    pub(super) fn is_stretched(&self) -> bool {
+        self.std.is_some()
+    }
+
     /// Changes one image, whose channels lie one after another.
     pub(super) fn apply(&self, image: &mut [f32]) {
         let Scale { pixel_max, white, .. } = self.scale;

@@ -60,9 +60,10 @@ impl ImageSet {
         self.choose(most).into_iter().flat_map(|image| self.pixels(image..image + 1)).collect()
     }
 
-    /// Whether pixels were brought to 0..1 without the user's word.
+    /// Whether pixels were brought to 0..1 without the user's word, and no `--std` undoes that.
     pub fn is_divided_by_default(&self) -> bool {
-        self.normalization.scale.is_assumed && self.normalization.scale.divides()
+        let scale = self.normalization.scale;
+        scale.is_assumed && scale.divides() && !self.normalization.is_stretched()
     }
 
     /// Whether these are pixels that no `--mean` has shifted.
