@@ -49,7 +49,8 @@ class Tables:
         """SEAL and Volley take turns, so that a slow minute of the host decides no ratio."""
         peer = Path(__file__).with_name("seal_peer.py")
         return [
-            (measure(sys.executable, peer).json(), batch_seconds(*self.model)) for _ in range(self.turn_count)
+            (measure(sys.executable, peer).json(), batch_seconds(*self.model))
+            for _ in range(self.turn_count)
         ]
 
     @property

@@ -158,6 +158,13 @@ impl Plan {
         self.0.footprint.resident[constant]
     }
 
+    /// As on a machine with no room for any of the model.
+    #[cfg(test)]
+    pub(crate) fn streaming(mut self) -> Self {
+        Arc::get_mut(&mut self.0).unwrap().footprint.resident.fill(false);
+        self
+    }
+
     pub(crate) fn fingerprint(&self) -> [u8; 16] {
         self.0.fingerprint
     }

@@ -1,7 +1,8 @@
 //! The roles under real encryption.
 
 use super::{Parties, evaluated, fast_plan, fixture, largest_error, random_images};
-use crate::{Error, generate_keys};
+use crate::{EncryptedModel, Engine, Error, EvaluationKeys, Plan, PlanOptions, generate_keys};
+use volley_model::sequential::{Dense, Layer};
 
 #[test]
 fn kernels_give_the_same_alone_or_together() {
@@ -74,4 +75,57 @@ fn what_does_not_belong_is_refused() {
     ] {
         assert!(matches!(error, Error::Input(_)), "{error}");
     }
+}
+
+#[test]
+fn a_model_that_streams_gives_the_same_ciphertexts() {
+    let (model, folder) = (fixture("tiny"), tempfile::tempdir().unwrap());
+    let (path, images) = (folder.path().join("model.enc"), random_images(&model, 3));
+    let (secret, public, keys) = generate_keys(&fast_plan(&model).streaming()).unwrap();
+    let (mut stored_keys, mut stored_model) = (Vec::new(), Vec::new());
+    keys.write_to(&mut stored_keys).unwrap();
+    let fresh = public.encrypt_model(&model).unwrap();
+    fresh.write_to(&mut stored_model).unwrap();
+    std::fs::write(&path, &stored_model).unwrap();
+
+    let batch = public.encrypt_batch(0, &images).unwrap();
+    let keys = || EvaluationKeys::read_from(&stored_keys[..]).unwrap();
+    let resident = EncryptedModel::open(&path, &keys()).unwrap();
+    let copied = EncryptedModel::read_from(&stored_model[..], &public).unwrap();
+    let opened = || EncryptedModel::open(&path, &public).unwrap();
+    let results = [resident, fresh, copied, opened()]
+        .map(|model| Engine::new(keys(), model).unwrap().evaluate_batch(&batch).unwrap());
+    assert!(results.iter().all(|it| it.to_bytes().unwrap() == results[0].to_bytes().unwrap()));
+    assert!(largest_error(&model, &images, &secret.decrypt(&results[0]).unwrap()) < 1e-3);
+
+    let engine = Engine::new(keys(), opened()).unwrap();
+    std::fs::write(&path, &stored_model[..stored_model.len() / 2]).unwrap();
+    assert!(matches!(engine.evaluate_batch(&batch), Err(Error::Truncated)));
+}
+
+#[test]
+fn a_model_shows_its_weights_only_if_the_plan_declares_them_public() {
+    let model = fixture("tiny");
+    let shown = [false, true].map(|has_public_weights| {
+        let options = PlanOptions { has_public_weights, ..PlanOptions::default() };
+        let (plan, prepared) = Plan::with_options(&model, &options).unwrap();
+        let crate::plan::Secrets::Fitted(fitted) = plan.secrets(&prepared).unwrap() else {
+            panic!("the fast schedule has a blueprint");
+        };
+        let weight = fitted.weights.0[0].weights[0].to_le_bytes();
+        let (mut stored, public) = (Vec::new(), generate_keys(&plan).unwrap().1);
+        public.encrypt_prepared(&prepared).unwrap().write_to(&mut stored).unwrap();
+        stored.windows(weight.len()).any(|bytes| bytes == weight)
+    });
+    assert_eq!(shown, [false, true]);
+}
+
+#[test]
+fn a_hot_pixel_is_named_though_its_weights_are_zero() {
+    let mut builder = super::random::Builder::new(1, [1, 1, 4]);
+    let weights = vec![1.0, 0.0, -1.0, 0.5, 0.3, 0.0, 0.2, -0.4];
+    let model = builder.push(Layer::Dense(Dense { weights, bias: vec![0.0; 2] })).build();
+    let public = generate_keys(&fast_plan(&model)).unwrap().1;
+    let error = public.encrypt_batch(0, &[0.5, 0.5, 0.5, 0.5, 0.5, 1e9, 0.5, 0.5]).unwrap_err();
+    assert!(matches!(error, Error::OutOfRange { image: 1, value: 1e9, .. }), "{error}");
 }

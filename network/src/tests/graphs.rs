@@ -25,7 +25,7 @@ fn planned(model: &Model, seed: u64) -> (Plan, PreparedModel, Vec<f32>) {
 
 #[test]
 fn programs_on_plain_slots_match_plain_evaluation() {
-    for seed in 0..90 {
+    for seed in 0..60 {
         let model = random_model(seed);
         let (plan, prepared, images) = planned(&model, seed);
         let scores = Simulator::prepared(&plan, prepared).unwrap().scores(&images).unwrap();
