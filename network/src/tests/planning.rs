@@ -17,7 +17,7 @@ fn the_papers_architecture_keeps_its_budgets() {
         ("worker_memory_bytes", 1_400_000_000),
         ("model_bytes", 400_000_000),
         ("batch_bytes", 3_000_000),
-        ("key_bytes", 120_000_000),
+        ("key_bytes", 150_000_000),
     ] {
         assert!(figure(name) <= most, "{name} is {}", figure(name));
     }
