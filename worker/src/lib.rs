@@ -19,6 +19,10 @@ mod readiness;
 mod serve;
 mod task;
 
-pub use loader::{EngineCache, Loader, Setback, job_assets};
+pub use loader::{ClaimError, EngineCache, Loader, job_assets};
 pub use payload::Payload;
 pub use serve::{Ending, ServeError, Settings, serve};
+
+/// The earlier name of [`ClaimError`].
+#[doc(hidden)]
+pub use ClaimError as Setback;

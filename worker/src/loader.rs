@@ -19,7 +19,7 @@ pub fn job_assets<'a>(keys: &'a [u8], model: &'a [u8]) -> [&'a [u8]; 2] {
 /// Provides each job's engine.
 pub trait Loader: Send + Sync + 'static {
     /// Called before a job's first claim and for every claim, from a thread outside rayon's pool, so it may block.
-    fn load(&self, job: &Job) -> Result<Arc<Engine>, Setback>;
+    fn load(&self, job: &Job) -> Result<Arc<Engine>, ClaimError>;
 
     /// Called when no job has run for some minutes, to give back the memory of what it keeps.
     fn unload(&self) {}
@@ -28,7 +28,7 @@ pub trait Loader: Send + Sync + 'static {
 /// Why a claim cannot be carried out.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
-pub enum Setback {
+pub enum ClaimError {
     /// This worker cannot serve the job, but another might.
     #[error("{0}")]
     Unfit(String),
@@ -40,7 +40,7 @@ pub enum Setback {
     Queue(#[from] volley_queue::Error),
 }
 
-impl Setback {
+impl ClaimError {
     /// Tells apart the broker's errors that are this worker's own, and those that are the job's.
     pub(crate) fn sorted(self) -> Self {
         use volley_queue::Error::{Damaged, OtherStore};
@@ -52,7 +52,7 @@ impl Setback {
     }
 }
 
-impl From<Error> for Setback {
+impl From<Error> for ClaimError {
     fn from(error: Error) -> Self {
         Self::Broken(error.to_string())
     }
@@ -60,7 +60,7 @@ impl From<Error> for Setback {
 
 /// For the one job of a run inside one process.
 impl Loader for Arc<Engine> {
-    fn load(&self, _: &Job) -> Result<Self, Setback> {
+    fn load(&self, _: &Job) -> Result<Self, ClaimError> {
         Ok(self.clone())
     }
 }
@@ -92,16 +92,16 @@ impl EngineCache {
         Self { disk: Some(DiskCache { folder, most_bytes }), ..self }
     }
 
-    fn fetch(&self, job: &Job, assets: &[Asset]) -> Result<(Engine, Option<Cached>), Setback> {
+    fn fetch(&self, job: &Job, assets: &[Asset]) -> Result<(Engine, Option<Cached>), ClaimError> {
         let [keys, model, ..] = assets else {
-            return Err(Setback::Broken("the job lacks its keys or its model".into()));
+            return Err(ClaimError::Broken("the job lacks its keys or its model".into()));
         };
         let keys_file = self.on_disk(job, keys)?;
         let keys =
             self.read(job, keys, keys_file.as_ref(), |from| EvaluationKeys::read_from(from))?;
         let keys = keys.map_err(|error| blame("its evaluation keys", error))?;
         let fits = keys.plan().check_memory(rayon::current_num_threads());
-        fits.map_err(|error| Setback::Unfit(error.to_string()))?;
+        fits.map_err(|error| ClaimError::Unfit(error.to_string()))?;
 
         let model_file = self.on_disk(job, model)?;
         let model = match &model_file {
@@ -113,7 +113,7 @@ impl EngineCache {
     }
 
     /// A cache that is full or read-only only costs time.
-    fn on_disk(&self, job: &Job, asset: &Asset) -> Result<Option<Cached>, Setback> {
+    fn on_disk(&self, job: &Job, asset: &Asset) -> Result<Option<Cached>, ClaimError> {
         let Some(disk) = &self.disk else { return Ok(None) };
         let mut failure = None;
         let cached = disk.get(&asset.checksum(), asset.bytes(), |file| {
@@ -139,7 +139,7 @@ impl EngineCache {
         asset: &Asset,
         file: Option<&Cached>,
         parse: impl FnOnce(&mut (dyn Read + Send)) -> T + Send,
-    ) -> Result<T, Setback> {
+    ) -> Result<T, ClaimError> {
         let on_the_pool = |from: &mut (dyn Read + Send)| rayon::scope(move |_| parse(from));
         match file.and_then(|cached| File::open(&cached.path).ok()) {
             Some(file) => Ok(on_the_pool(&mut BufReader::new(file))),
@@ -148,16 +148,16 @@ impl EngineCache {
     }
 }
 
-fn blame(asset: &str, error: Error) -> Setback {
+fn blame(asset: &str, error: Error) -> ClaimError {
     let cause = format!("{asset} cannot be used: {error}");
     match error {
-        Error::NewerVersion(_) | Error::TooLarge { .. } => Setback::Unfit(cause),
-        _ => Setback::Broken(cause),
+        Error::NewerVersion(_) | Error::TooLarge { .. } => ClaimError::Unfit(cause),
+        _ => ClaimError::Broken(cause),
     }
 }
 
 impl Loader for EngineCache {
-    fn load(&self, job: &Job) -> Result<Arc<Engine>, Setback> {
+    fn load(&self, job: &Job) -> Result<Arc<Engine>, ClaimError> {
         // Held throughout, so that the job's other claims wait for this one load.
         let mut latest = lock(&self.latest);
         if let Some(loaded) = latest.as_ref().filter(|loaded| loaded.job == *job) {

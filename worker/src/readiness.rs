@@ -3,7 +3,7 @@
 
 use crate::held::Capacity;
 use crate::serve::Shared;
-use crate::{Setback, Settings};
+use crate::{ClaimError, Settings};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -82,15 +82,16 @@ impl<B: Broker> Readiness<'_, B> {
             .map_err(|error| Error::Invalid(format!("cannot start a thread: {error}")))?;
 
         for check in 1.. {
-            match outcome.recv_timeout(STOP_CHECK).map(|loaded| loaded.map_err(Setback::sorted)) {
+            match outcome.recv_timeout(STOP_CHECK).map(|loaded| loaded.map_err(ClaimError::sorted))
+            {
                 Err(mpsc::RecvTimeoutError::Timeout) => {}
-                Ok(Err(Setback::Unfit(reason))) => {
+                Ok(Err(ClaimError::Unfit(reason))) => {
                     self.shared.give_up_on(job.name(), reason);
                     return Ok(false);
                 }
-                Ok(Err(Setback::Queue(error))) => return Err(error),
+                Ok(Err(ClaimError::Queue(error))) => return Err(error),
                 // If no worker can load it, only failed attempts at its tasks end the job.
-                Ok(Ok(()) | Err(Setback::Broken(_))) | Err(_) => break,
+                Ok(Ok(()) | Err(ClaimError::Broken(_))) | Err(_) => break,
             }
             if self.settings.stop.load(Ordering::Relaxed) {
                 return Err(Error::Interrupted);

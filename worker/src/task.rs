@@ -3,7 +3,7 @@
 use crate::cores::Cores;
 use crate::held::{Capacity, Held};
 use crate::metrics::tasks::{Outcome, Tally};
-use crate::{Loader, Payload, Setback};
+use crate::{ClaimError, Loader, Payload};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -27,7 +27,7 @@ pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
     let what = format!("job '{}', batch {}, stage {}", claim.job.name(), claim.batch, claim.stage);
     let outcome =
         catch_unwind(AssertUnwindSafe(|| attempt(broker, loader, workbench, claim.clone())));
-    let cause = match outcome.map(|outcome| outcome.map_err(Setback::sorted)) {
+    let cause = match outcome.map(|outcome| outcome.map_err(ClaimError::sorted)) {
         Ok(Ok(true)) => {
             debug!("{what}: finished {} tasks", claim.kernels.len());
             return Ok(());
@@ -36,21 +36,21 @@ pub(crate) fn carry_out<B: Broker<Payload: Payload>>(
             warn!("{what}: dropped the outputs, since the lease or the job has ended");
             return Ok(());
         }
-        Ok(Err(Setback::Unfit(reason))) => {
+        Ok(Err(ClaimError::Unfit(reason))) => {
             // Should this fail, the lease expires instead.
             let _ = broker.release(claim);
             return Err(Unfit(reason));
         }
-        Ok(Err(Setback::Queue(error @ Error::StoreRefused { .. }))) => {
+        Ok(Err(ClaimError::Queue(error @ Error::StoreRefused { .. }))) => {
             let _ = broker.release(claim);
             return Err(Unfit(error.to_string()));
         }
-        Ok(Err(Setback::Queue(Error::Interrupted))) => {
+        Ok(Err(ClaimError::Queue(Error::Interrupted))) => {
             let _ = broker.release(claim);
             return Ok(());
         }
-        Ok(Err(Setback::Queue(Error::Unreachable { .. }))) => return Ok(()),
-        Ok(Err(setback)) => setback.to_string(),
+        Ok(Err(ClaimError::Queue(Error::Unreachable { .. }))) => return Ok(()),
+        Ok(Err(error)) => error.to_string(),
         Err(_) => "the worker hit a bug, which its log shows".into(),
     };
     warn!("{what}: {cause}");
@@ -67,7 +67,7 @@ fn attempt<B: Broker<Payload: Payload>>(
     loader: &dyn Loader,
     workbench: Workbench<'_>,
     mut claim: Claim,
-) -> Result<bool, Setback> {
+) -> Result<bool, ClaimError> {
     let engine = &*loader.load(&claim.job)?;
     workbench.held.set_capacity(Capacity::of(engine.plan(), broker.busy_poll_interval().is_some()));
     let (stages, mut tally) = (engine.plan().stages(), Tally::default());
@@ -80,7 +80,7 @@ fn attempt<B: Broker<Payload: Payload>>(
     let unpack = move || inputs.par_iter().map(|input| input.unpack(engine)).collect();
     let mut values: Vec<Ciphertexts> = workbench.compute(unpack)?.0;
     if let Some(stray) = values.iter().find(|value| value.batch() != claim.batch) {
-        return Err(Setback::Broken(format!("it was given data of batch {}", stray.batch())));
+        return Err(ClaimError::Broken(format!("it was given data of batch {}", stray.batch())));
     }
 
     let evaluate = |claim: &Claim, inputs: Vec<Ciphertexts>| {

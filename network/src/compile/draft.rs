@@ -3,7 +3,7 @@
 use super::arrange::Arranger;
 use super::cost::{Cost, Prices};
 use super::design::Design;
-use super::lay_out::{BOOTSTRAPPED_LIMBS, GROWTH, Levels, lay_out, levels_ahead};
+use super::lay_out::{BOOTSTRAPPED_LIMBS, GROWTH, LevelSource, lay_out, levels_ahead};
 use super::layout::Batch;
 use super::lower::{Compiled, HEADROOM_BITS};
 use crate::memory::Footprint;
@@ -60,11 +60,11 @@ impl Draft {
         let Setting { ring: (slots, allowed), images, scale_bits, batches, byte_price, .. } =
             setting;
         let (depth, base, levels) = match setting.has_bootstraps {
-            false => (levels_ahead(blueprint)[0], 1, Levels::Chain),
+            false => (levels_ahead(blueprint)[0], 1, LevelSource::Chain),
             true => {
                 let depth = USUAL_BOOTSTRAPPED_DEPTH;
                 let price = bootstrap_seconds(depth, scale_bits)? / 2.0 / depth as f64;
-                (depth, BOOTSTRAPPED_BASE as u32, Levels::Bootstraps(price))
+                (depth, BOOTSTRAPPED_BASE as u32, LevelSource::Bootstraps(price))
             }
         };
         let special = 2

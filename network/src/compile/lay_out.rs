@@ -29,7 +29,7 @@ pub(super) const GROWTH: f64 = 1.4;
 
 /// Where levels come from.
 #[derive(Clone, Copy)]
-pub(super) enum Levels {
+pub(super) enum LevelSource {
     /// From the chain alone: one more makes all earlier steps dearer.
     Chain,
     /// From bootstraps, at so many seconds for each level of each ciphertext.
@@ -58,7 +58,7 @@ struct Partial {
 struct Search<'a> {
     blueprint: &'a Blueprint,
     arranger: Arranger,
-    levels: Levels,
+    levels: LevelSource,
     /// For each of the blueprint's tensors, the levels that follow it.
     ahead: Vec<usize>,
     /// Junk would leave a series' range, overflow a bootstrap, or show in a result.
@@ -80,10 +80,10 @@ pub(super) fn levels_ahead(blueprint: &Blueprint) -> Vec<usize> {
 pub(super) fn lay_out(
     blueprint: &Blueprint,
     arranger: Arranger,
-    levels: Levels,
+    levels: LevelSource,
 ) -> Vec<(Design, Cost)> {
     let count = blueprint.steps.len();
-    let mut must_be_clean = vec![matches!(levels, Levels::Bootstraps(_)); count + 1];
+    let mut must_be_clean = vec![matches!(levels, LevelSource::Bootstraps(_)); count + 1];
     must_be_clean[count] = true;
     let mut last_readers = vec![0; count + 1];
     last_readers[count] = count;
@@ -143,8 +143,8 @@ impl Search<'_> {
     /// Of one of the blueprint's tensors, roughly.
     fn limbs(&self, tensor: usize) -> usize {
         match self.levels {
-            Levels::Chain => 1 + self.ahead[tensor],
-            Levels::Bootstraps(_) => BOOTSTRAPPED_LIMBS,
+            LevelSource::Chain => 1 + self.ahead[tensor],
+            LevelSource::Bootstraps(_) => BOOTSTRAPPED_LIMBS,
         }
     }
 
@@ -189,8 +189,10 @@ impl Search<'_> {
     /// Which beam it belongs to, and how wide that is.
     fn class(&self, partial: &Partial) -> (usize, usize) {
         match self.levels {
-            Levels::Chain => ((partial.depth - self.ahead[0]).min(ADDED_LEVELS), BEAM_BY_DEPTH),
-            Levels::Bootstraps(_) => (0, BEAM),
+            LevelSource::Chain => {
+                ((partial.depth - self.ahead[0]).min(ADDED_LEVELS), BEAM_BY_DEPTH)
+            }
+            LevelSource::Bootstraps(_) => (0, BEAM),
         }
     }
 
@@ -262,7 +264,7 @@ impl Search<'_> {
                 self.limbs(index + 1) + levels.div_ceil(2),
             );
             let seconds = cost.batch;
-            if let Levels::Bootstraps(price) = self.levels {
+            if let LevelSource::Bootstraps(price) = self.levels {
                 cost.batch += price * (levels * ciphertexts) as f64;
             }
             let placed = Placed { seconds, ..placed(Some(index), inputs, layout, None) };
@@ -309,14 +311,14 @@ impl Search<'_> {
         }
         let added = (depth + self.ahead[tensor]).saturating_sub(partial.depth) as f64;
         match self.levels {
-            Levels::Chain => {
+            LevelSource::Chain => {
                 let limbs = (self.limbs(0) + self.limbs(tensor)) as f64 / 2.0;
                 let (Cost { batch, setup, bytes }, growth) =
                     (partial.cost, 1.0 + added * GROWTH / limbs);
                 partial.cost =
                     Cost { batch: batch * growth, setup: setup * growth, bytes: bytes * growth };
             }
-            Levels::Bootstraps(price) => {
+            LevelSource::Bootstraps(price) => {
                 let fewest = placed.layout.shape().size().div_ceil(self.arranger.batch.row_width);
                 partial.cost.batch += added * price * fewest as f64;
             }

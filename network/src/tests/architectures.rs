@@ -25,7 +25,7 @@ fn random_architectures_match_the_plain_model() {
 
 #[test]
 fn random_architectures_match_it_under_encryption() {
-    for seed in 1000..604 {
+    for seed in 1000..1004 {
         let model = random_model(seed);
         let plan = fast_plan(&model);
         let images = random_images(&model, plan.batch_size());

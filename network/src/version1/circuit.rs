@@ -1,6 +1,6 @@
 //! The circuits that plans of format version 1 store, and apart from them the model's plain weights.
 
-use super::layout::Layout;
+use super::layout::ImageRows;
 use super::{fast, paper};
 use crate::program::{LayerLine, Stage};
 use crate::{Result, Schedule};
@@ -62,7 +62,7 @@ impl Circuit {
         }
     }
 
-    pub fn layout(&self) -> &Layout {
+    pub fn layout(&self) -> &ImageRows {
         match self {
             Self::Fast(circuit) => &circuit.layout,
             Self::Paper(circuit) => &circuit.layout,

@@ -9,7 +9,7 @@ pub(crate) const WIDEST_ROW: usize = 1 << 16;
 
 /// Where pixels go and where scores appear. A slot holds a value divided by its unit.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Layout {
+pub(crate) struct ImageRows {
     pub input: Shape,
     /// The scores are a row's first slots. The slot after them holds a known answer, zero.
     pub outputs: usize,
@@ -21,7 +21,7 @@ pub(crate) struct Layout {
     pub score_unit: f64,
 }
 
-impl Layout {
+impl ImageRows {
     pub fn is_sound(&self) -> bool {
         let Shape { channels, height, width } = self.input;
         [channels, height, width, self.pitch].iter().all(|size| (1..=WIDEST_ROW).contains(size))

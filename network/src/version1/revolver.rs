@@ -1,23 +1,23 @@
 //! The model travels as a revolver: up to 32 different rows in one ciphertext.
 //!
 //! A worker needs each row repeated in a ciphertext of its own. With `R_k` the pack shifted up by
-//! `k` rows, that is the sum over `k` of `R_k` masked to the rows where the chamber then lies.
+//! `k` rows, that is the sum over `k` of `R_k` masked to the rows where the entry then lies.
 
 use crate::version1::circuit::{Circuit, Part, PlainWeights, WeightId};
 use he_core::{Backend, Chain, Leveled, Plain, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 
-const CHAMBERS: usize = 32;
+const MOST_ENTRIES: usize = 32;
 /// A pack's scale is raised by this, and its masks' lowered, which all but removes the noise of
 /// public-key encryption. Much more, and the rounding of the masks would take over.
 const BOOST: f64 = 32.0;
-/// Chambers unpacked at once. More would only take memory.
+/// Entries unpacked at once. More would only take memory.
 const AT_ONCE: usize = 8;
 
 /// One weight, at the level and scale at which its circuit uses it.
 #[derive(Clone, Copy)]
-pub(crate) struct Chamber {
+pub(crate) struct Entry {
     pub id: WeightId,
     pub level: usize,
     pub scale: f64,
@@ -25,38 +25,38 @@ pub(crate) struct Chamber {
 
 /// One ciphertext of the stored model.
 pub(crate) struct Pack {
-    pub chambers: Vec<Chamber>,
-    /// The slots of a chamber. The chambers repeat, in a power of two, until the slots are full.
+    pub entries: Vec<Entry>,
+    /// The slots of an entry. The entries repeat, in a power of two, until the slots are full.
     width: usize,
     slots: usize,
 }
 
 impl Pack {
-    /// A chamber's size adds noise to its neighbours, so a layer's factors stay among themselves.
+    /// An entry's size adds noise to its neighbours, so a layer's factors stay among themselves.
     pub fn load(
-        chambers: impl Iterator<Item = Chamber>,
+        entries: impl Iterator<Item = Entry>,
         circuit: &Circuit,
         slots: usize,
     ) -> Vec<Self> {
-        let mut groups: BTreeMap<_, Vec<Chamber>> = BTreeMap::new();
-        for chamber in chambers {
-            let id = chamber.id;
+        let mut groups: BTreeMap<_, Vec<Entry>> = BTreeMap::new();
+        for entry in entries {
+            let id = entry.id;
             let width = if circuit.repeats_a_row(id) { circuit.layout().row_width } else { slots };
             let layer = matches!(id.part, Part::Factor { .. }).then_some(id.layer);
-            groups.entry((width, layer)).or_default().push(chamber);
+            groups.entry((width, layer)).or_default().push(entry);
         }
         let mut packs = Vec::new();
-        for ((width, _), mut chambers) in groups {
-            chambers.sort_by_key(|chamber| std::cmp::Reverse(chamber.level));
-            let loads = chambers.chunks(CHAMBERS.min(slots / width));
-            packs.extend(loads.map(|load| Self { chambers: load.to_vec(), width, slots }));
+        for ((width, _), mut entries) in groups {
+            entries.sort_by_key(|entry| std::cmp::Reverse(entry.level));
+            let loads = entries.chunks(MOST_ENTRIES.min(slots / width));
+            packs.extend(loads.map(|load| Self { entries: load.to_vec(), width, slots }));
         }
         packs
     }
 
     /// Unpacking takes a level.
     pub fn level(&self) -> usize {
-        self.chambers[0].level + 1
+        self.entries[0].level + 1
     }
 
     pub fn scale(chain: &Chain) -> f64 {
@@ -65,20 +65,17 @@ impl Pack {
 
     /// The one rotation that unpacking needs, if it needs any.
     pub fn row_shift(&self) -> Option<isize> {
-        (self.chambers.len() > 1).then_some(self.width as isize)
+        (self.entries.len() > 1).then_some(self.width as isize)
     }
 
     fn period(&self) -> usize {
-        self.chambers.len().next_power_of_two()
+        self.entries.len().next_power_of_two()
     }
 
-    /// Each chamber's plain values, adjusted so that one scale serves them all.
+    /// Each entry's plain values, adjusted so that one scale serves them all.
     fn rows(&self, weights: &PlainWeights, chain: &Chain) -> Vec<Vec<f64>> {
-        let rows = self.chambers.iter().map(|chamber| {
-            weights(chamber.id)
-                .iter()
-                .map(|value| value * (chamber.scale / chain.scale()))
-                .collect()
+        let rows = self.entries.iter().map(|entry| {
+            weights(entry.id).iter().map(|value| value * (entry.scale / chain.scale())).collect()
         });
         rows.collect()
     }
@@ -92,7 +89,7 @@ impl Pack {
         period.repeat(self.slots / period.len())
     }
 
-    /// The noise of an unpacked chamber, in units of that of one rescaling.
+    /// The noise of an unpacked entry, in units of that of one rescaling.
     pub fn noise(&self, weights: &PlainWeights, chain: &Chain) -> f64 {
         let mut squares = vec![0.0; self.width];
         for row in self.rows(weights, chain) {
@@ -131,15 +128,15 @@ impl<'a, B: Backend> Unpacker<'a, B> {
         while shifted.len() < period {
             shifted.push(backend.rotate(&shifted[shifted.len() - 1], pack.width as isize)?);
         }
-        let sums = (0..pack.chambers.len()).map(|chamber| {
-            let mask = |shift: usize| &self.masks[(chamber + period - shift) % period];
+        let sums = (0..pack.entries.len()).map(|entry| {
+            let mask = |shift: usize| &self.masks[(entry + period - shift) % period];
             shifted.iter().enumerate().map(|(shift, rows)| (rows, mask(shift))).collect()
         });
         let mut unpacked = Vec::new();
-        for (sums, chambers) in
-            sums.collect::<Vec<_>>().chunks(AT_ONCE).zip(pack.chambers.chunks(AT_ONCE))
+        for (sums, entries) in
+            sums.collect::<Vec<_>>().chunks(AT_ONCE).zip(pack.entries.chunks(AT_ONCE))
         {
-            let rows = backend.masked_sums(sums)?.into_iter().zip(chambers);
+            let rows = backend.masked_sums(sums)?.into_iter().zip(entries);
             unpacked.extend(rows.map(|(row, it)| row.lowered(it.level).with_scale(it.scale)));
         }
         Ok(unpacked)

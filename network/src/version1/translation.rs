@@ -1,7 +1,7 @@
 //! A circuit's program, and the packs in which its model travels.
 
 use super::circuit::{Circuit, PlainWeights, WeightId};
-use super::revolver::{Chamber, Pack, Unpacker};
+use super::revolver::{Entry, Pack, Unpacker};
 use crate::probes::Probes;
 use crate::program::{Constant, Program, Recorder, Rehearsal};
 use crate::{Error, Model, Result};
@@ -46,7 +46,7 @@ impl Translation {
             let declared = || {
                 (
                     recorder.declare(Constant { level, scale, is_encrypted: true }),
-                    Chamber { id, level, scale },
+                    Entry { id, level, scale },
                 )
             };
             recorder.load(asked.entry(id).or_insert_with(declared).0)
@@ -97,7 +97,7 @@ impl Translation {
     ) -> Result<Vec<B::Ciphertext>> {
         let (mut unpacker, mut constants) = (Unpacker::new(backend), BTreeMap::new());
         for (pack, packed) in self.packs.iter().zip(stored) {
-            let numbers = pack.chambers.iter().map(|chamber| self.numbers[&chamber.id]);
+            let numbers = pack.entries.iter().map(|entry| self.numbers[&entry.id]);
             constants.extend(numbers.zip(unpacker.unpack(pack, packed)?));
         }
         Ok(constants.into_values().collect())
@@ -109,9 +109,7 @@ impl Translation {
         let weights = self.circuit.plain_weights(&layers, self.chain.slots())?;
         let noise = self.packs.par_iter().flat_map_iter(|pack| {
             let noise = pack.noise(&weights, &self.chain);
-            pack.chambers
-                .iter()
-                .map(move |chamber| (self.numbers[&chamber.id], (chamber.id, noise)))
+            pack.entries.iter().map(move |entry| (self.numbers[&entry.id], (entry.id, noise)))
         });
         let constants = noise.collect::<BTreeMap<_, _>>().into_values().collect();
         Ok(PlainModel { weights, constants })

@@ -1,7 +1,7 @@
 //! Where each block's values lie in a row, and the rotations that bring them together.
 
 use super::diagonals::Diagonals;
-use super::lower::{Map, Outline};
+use super::lower::{Architecture, Map};
 use crate::version1::layout::WIDEST_ROW;
 use crate::{Error, Result, Shape};
 use serde::{Deserialize, Serialize};
@@ -100,7 +100,7 @@ pub(super) struct Geometry {
 /// The pitch of the image, the width of a row, and each block's geometry.
 pub(super) fn arrange(
     input: Shape,
-    outlines: &[&Outline],
+    outlines: &[&Architecture],
 ) -> Result<(usize, usize, Vec<Geometry>)> {
     let image = |pitch| Grid { size: [input.height, input.width], pitch: [pitch, 1] };
     // Padding can make lines longer than the image's. They must not run into each other.
@@ -137,7 +137,7 @@ pub(super) fn arrange(
 }
 
 /// A dense block's outputs, and after the last block's the known answer.
-fn dense_width(outlines: &[&Outline], index: usize) -> Option<usize> {
+fn dense_width(outlines: &[&Architecture], index: usize) -> Option<usize> {
     match outlines[index].map {
         Map::Dense { outputs } => Some(outputs + usize::from(index + 1 == outlines.len())),
         Map::Conv { .. } => None,
@@ -145,7 +145,7 @@ fn dense_width(outlines: &[&Outline], index: usize) -> Option<usize> {
 }
 
 /// The image's grid and every one that a window makes of it.
-fn grids(image: Grid, outlines: &[&Outline]) -> Vec<Grid> {
+fn grids(image: Grid, outlines: &[&Architecture]) -> Vec<Grid> {
     let mut grids = vec![image];
     for outline in outlines {
         if let Map::Conv { window, .. } = &outline.map {
@@ -158,7 +158,7 @@ fn grids(image: Grid, outlines: &[&Outline]) -> Vec<Grid> {
 }
 
 /// Kernels share baby steps, so either every tap is one, or those of the kernel's first line.
-fn convolution(outline: &Outline, grid: Grid, window: &Window, kernels: usize) -> Geometry {
+fn convolution(outline: &Architecture, grid: Grid, window: &Window, kernels: usize) -> Geometry {
     let (sums_before, input) = grid.summed(&outline.sums_before);
     let (sums_after, output) = input.under(window).summed(&outline.sums_after);
     let cost = |babies: usize| {

@@ -13,7 +13,7 @@ const LARGEST_MATRIX: usize = 1 << 27;
 
 /// A block's architecture: all that is public about it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Outline {
+pub(super) struct Architecture {
     pub sums_before: Vec<Window>,
     /// What the map reads.
     pub input: Shape,
@@ -30,7 +30,7 @@ pub(super) enum Map {
     Dense { outputs: usize },
 }
 
-impl Outline {
+impl Architecture {
     pub fn mapped(&self) -> Shape {
         match self.map {
             Map::Conv { window, kernels, .. } => window.output_shape(kernels),
@@ -46,7 +46,7 @@ impl Outline {
 
 /// It reads what the block before made, less the constant of that block's activation.
 pub(super) struct Block {
-    pub outline: Outline,
+    pub outline: Architecture,
     pub input_scale: Vec<f64>,
     /// A convolution or a dense layer, with a bias of zero.
     pub map: Layer,
@@ -145,7 +145,7 @@ impl Pending {
             }
             _ => unreachable!("only convolutions and dense layers are fed"),
         };
-        let outline = Outline {
+        let outline = Architecture {
             sums_before: sums,
             input: shape,
             map: outline,

@@ -12,15 +12,15 @@ mod weights;
 use crate::Shape;
 use crate::program::polynomial::Activation;
 use crate::program::{LayerLine, Stage};
-use crate::version1::layout::{Layout, WIDEST_ROW};
+use crate::version1::layout::{ImageRows, WIDEST_ROW};
 use geometry::Geometry;
-use lower::{Map, Outline};
+use lower::{Architecture, Map};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Circuit {
-    pub layout: Layout,
+    pub layout: ImageRows,
     /// Convolutions, then at least one dense step.
     steps: Vec<Step>,
 }
@@ -28,7 +28,7 @@ pub(crate) struct Circuit {
 /// The public side of one block.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Step {
-    outline: Outline,
+    outline: Architecture,
     geometry: Geometry,
     activation: Option<Activation>,
     /// Slots hold the map's output divided by the first, and the activation's by the second.

@@ -8,7 +8,7 @@ mod weights;
 
 use crate::program::polynomial::Activation;
 use crate::program::{LayerLine, Stage};
-use crate::version1::layout::{Layout, WIDEST_ROW};
+use crate::version1::layout::{ImageRows, WIDEST_ROW};
 use crate::{Error, Result, Shape};
 use he_core::revolver::{self, Size, Spanning};
 use serde::{Deserialize, Serialize};
@@ -20,7 +20,7 @@ const PRODUCT_LEVELS: usize = 3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Circuit {
-    pub layout: Layout,
+    pub layout: ImageRows,
     conv: Convolution,
     /// What follows the convolution. At least one is dense.
     steps: Vec<Step>,
@@ -77,12 +77,13 @@ impl Circuit {
             )));
         }
         let pitch = input.width;
-        let layout = Layout { input, outputs, row_width, pitch, input_unit: 1.0, score_unit: 1.0 };
+        let layout =
+            ImageRows { input, outputs, row_width, pitch, input_unit: 1.0, score_unit: 1.0 };
         Ok(Self { layout, conv: form.convolution(), steps: form.steps() })
     }
 
     pub fn with_score_unit(&self, score_unit: f64) -> Self {
-        Self { layout: Layout { score_unit, ..self.layout.clone() }, ..self.clone() }
+        Self { layout: ImageRows { score_unit, ..self.layout.clone() }, ..self.clone() }
     }
 
     /// Given a sound layout.
