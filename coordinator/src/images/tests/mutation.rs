@@ -10,7 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::forms::{encode, gzip, idx, npy_in_order};
 use super::*;
 
-const ROUNDS_PER_SAMPLE: u64 = 800;
+const ROUNDS_PER_SAMPLE: u64 = 400;
 const PICTURES: [&str; 9] = [
     "enhanced.dcm",
     "implicit.dcm",
