@@ -85,7 +85,7 @@ fn redis_seconds(redis: &RedisServer) -> f64 {
 fn main() -> Result<()> {
     let mut numbers = std::env::args().filter_map(|word| word.parse::<f64>().ok());
     let [workers, seconds, kilobytes, rounds] =
-        [1000.0, 20.0, 16.0, 5.0].map(|usual| numbers.next().unwrap_or(usual));
+        [1000.0, 30.0, 16.0, 4.0].map(|usual| numbers.next().unwrap_or(usual));
     let load = &Load {
         workers: workers as usize,
         batch_time: Duration::from_secs_f64(seconds),
@@ -117,12 +117,9 @@ fn main() -> Result<()> {
         all_connected.wait();
         let (start, cpu_before) = (Instant::now(), redis_seconds(&redis));
         let last_submission = submit(&broker, &job, load).unwrap();
-        // Afterwards more and more workers only poll.
-        let cpu_seconds = redis_seconds(&redis) - cpu_before;
-        let cpu_seconds = cpu_seconds / broker.status(JOB).unwrap().batches_done as f64;
         let stints: Vec<Stints> =
             threads.into_iter().map(|thread| thread.join().unwrap().unwrap()).collect();
-        (stints, start, last_submission, cpu_seconds)
+        (stints, start, last_submission, redis_seconds(&redis) - cpu_before)
     });
     let status = broker.status(JOB)?;
     assert_eq!((status.batches_done, status.retries), (load.batches, 0));
@@ -132,7 +129,10 @@ fn main() -> Result<()> {
         "{workers} workers, {batches} batches of {kilobytes} kB and {seconds} s, Redis {}",
         redis.info("redis_version")
     );
-    println!("CPU time of Redis's main thread: {:.3} ms a batch", cpu_seconds * 1e3);
+    println!(
+        "CPU time of Redis's main thread: {:.3} ms a batch",
+        cpu_seconds * 1e3 / batches as f64
+    );
     report(&stints, start, last_submission, load);
     Ok(())
 }
