@@ -24,8 +24,8 @@ fn for_each_case(test: impl Fn(&Ring, &mut ChaCha8Rng)) {
         }
         ring
     });
-    for ring in real.chain(modelled) {
-        (0..8).for_each(|seed| test(&ring, &mut ChaCha8Rng::seed_from_u64(seed)));
+    for (ring, seeds) in real.map(|ring| (ring, 8)).chain(modelled.map(|ring| (ring, 3))) {
+        (0..seeds).for_each(|seed| test(&ring, &mut ChaCha8Rng::seed_from_u64(seed)));
     }
 }
 

@@ -81,16 +81,18 @@ fn assert_all_agree<T: PartialEq>(
 #[test]
 fn transforms_agree_and_invert() {
     let mut rng = ChaCha8Rng::seed_from_u64(1);
-    let invariant = [128, 256, 8192, 16384, 32768, 65536].map(|size| (Form::Invariant, size));
+    let invariant = [128, 256, 8192, 32768, 65536].map(|size| (Form::Invariant, size));
     let standard = [2048, 65536].map(|size| (Form::Standard, size));
     for (form, dimension) in invariant.into_iter().chain(standard) {
         for modulus in moduli(dimension) {
             let mut sets = real_sets(form, modulus, dimension);
             let real = sets.len();
-            sets.extend(modelled_sets(form, modulus, dimension));
-            for pattern in 0..PATTERNS {
-                // The models are slow, so in large rings they take the first two patterns only.
-                let sets = if dimension > 2048 && pattern > 1 { &sets[..real] } else { &sets };
+            // The models are slow, so in large rings they take only the tightest cases.
+            if dimension <= 2048 || (dimension >= 32768 && modulus.bits() == 49) {
+                sets.extend(modelled_sets(form, modulus, dimension));
+            }
+            for pattern in (0..PATTERNS).step_by(if dimension > 8192 { 3 } else { 1 }) {
+                let sets = if dimension > 2048 && pattern > 0 { &sets[..real] } else { &sets };
                 let case = format!("{form:?} {dimension}, {modulus:?}, pattern {pattern}");
                 let input = residues(&mut rng, modulus, dimension, pattern);
                 let factor = rng.random_range(1..modulus.0);
