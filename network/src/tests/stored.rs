@@ -1,12 +1,12 @@
-//! Stored files: those of the first format version still open, and damage says what it is.
+//! Stored files: those of every format version still open, and damage says what it is.
 //!
-//! `tests/fixtures/version-1` is never written again. Its secret key guards nothing.
+//! The folders in `tests/fixtures` are never written again. Their secret keys guard nothing.
 
 use super::random::Builder;
 use super::{evaluated, fixture, largest_error, random_images};
 use crate::envelope::{self, Kind, Reader, Writer};
 use crate::{
-    EncryptedModel, EncryptionKey, Engine, Error, EvaluationKeys, Identity, Plan, SecretKey,
+    EncryptedModel, EncryptionKey, Engine, Error, EvaluationKeys, Identity, Model, Plan, SecretKey,
     Simulator,
 };
 use rand::{Rng, SeedableRng};
@@ -46,6 +46,44 @@ fn a_plan_of_version_one_still_packs_its_model_alike() {
     let images = random_images(&model, plan.batch_size());
     let scores = Simulator::new(&plan, &model).unwrap().scores(&images).unwrap();
     assert!(largest_error(&model, &images, &scores) < 1e-3);
+}
+
+fn second(name: &str) -> Vec<u8> {
+    std::fs::read(format!("tests/fixtures/version-2/{name}")).unwrap()
+}
+
+#[test]
+fn files_of_version_two_still_work_together() {
+    let model = Model::from_onnx(&second("model.onnx")).unwrap();
+    let images = [0.25, 0.5, 1.0, 0.75];
+    let secret = SecretKey::read_from(&second("secret.key")[..]).unwrap();
+    let public = EncryptionKey::read_from(&second("encryption.key")[..]).unwrap();
+    let keys = || EvaluationKeys::read_from(&second("evaluation.keys")[..]).unwrap();
+    let old_model = EncryptedModel::read_from(&second("model.enc")[..], &public).unwrap();
+    let batches = second("images.enc");
+    let mut reader = Reader::new(&batches[..], Kind::Batches).unwrap();
+    let last = std::iter::from_fn(|| reader.record().unwrap()).last().unwrap();
+    let old_batch = public.ciphertexts(&last).unwrap();
+    let (new_model, new_batch) = (public.encrypt_model(&model), public.encrypt_batch(0, &images));
+    for (encrypted, batch) in [(old_model, new_batch.unwrap()), (new_model.unwrap(), old_batch)] {
+        let result = evaluated(&Engine::new(keys(), encrypted).unwrap(), batch, 1);
+        assert!(largest_error(&model, &images, &secret.decrypt(&result).unwrap()) < 1e-4);
+    }
+}
+
+/// A model's file holds its packs in the order of the program's constants, so neither that order
+/// nor the slots that a pack fills may ever change for a stored plan.
+#[test]
+fn a_plan_of_version_two_still_lays_its_packs_out_alike() {
+    let plan = Plan::from_json(std::str::from_utf8(&second("lenet-plan.json")).unwrap()).unwrap();
+    let (model, mut hash) = (fixture("lenet"), blake3::Hasher::new());
+    let prepared = plan.prepare(&model, None).unwrap();
+    for (pack, constant) in plan.stored_model() {
+        let slots = plan.model_slots(&prepared, pack).unwrap();
+        hash.update(&[constant.level as u8]);
+        hash.update(&slots.iter().map(|&value| u8::from(value != 0.0)).collect::<Vec<_>>());
+    }
+    assert_eq!(&hash.finalize().to_hex()[..16], "PIN");
 }
 
 const IDENTITY: Identity = Identity { key: [1; 16], plan: [2; 16] };
