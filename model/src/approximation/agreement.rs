@@ -8,6 +8,8 @@ use crate::{Epilogue, OutputFunction, Shape};
 const TOLERANCE: f64 = 0.05;
 /// At 99%, this keeps the usual error of a value to a third of its tolerance.
 const VALUE_FRAGILITY: f64 = 0.03;
+/// The close calls of a network that knows its images by heart are a guess, so they count this often.
+const MEMORIZED_CUSHION: f64 = 1.8;
 
 /// What an image's scores predict: for the whole image, or for each pixel of a mask.
 #[derive(Clone, Copy)]
@@ -104,7 +106,10 @@ impl<'a> Judge<'a> {
     /// towards zero, and the trend is then turned around. Few images get a cushion.
     fn fragility_of_classes(&self, can_memorize: bool) -> f64 {
         let (near, far) = (self.close_calls(0.15), self.close_calls(0.5));
-        let turned = if can_memorize { (far * far / near.max(0.01)).clamp(0.1, 0.35) } else { far };
+        let turned = match can_memorize {
+            true => MEMORIZED_CUSHION * (far * far / near.max(0.01)).clamp(0.1, 0.35),
+            false => far,
+        };
         near.max(turned) + 32.0 / self.images.len() as f64
     }
 

@@ -10,12 +10,12 @@ use crate::graph::Graph;
 use crate::passes::Site;
 
 const MAX_TRIALS: usize = 4;
-/// How much dearer than a level the raise from each rank is. From seven levels on, only one layer
-/// fits between two bootstraps.
-const PENALTIES: [f64; 5] = [1.0, 1.0, 1.0, 32.0, 1e4];
-/// The search goes on to higher ranks only if it must. It then heeds less of the loss that is only
-/// expected on other images, and in the end only the loss that it sees.
-const PHASES: [(usize, f64); 3] = [(3, 1.0), (4, 0.75), (5, 0.0)];
+/// How much dearer than a level the raise from each rank is. From seven levels on, the chain
+/// between two bootstraps has to grow.
+const PENALTIES: [f64; 5] = [1.0, 1.0, 1.0, 2.0, 1e4];
+/// The search goes on to higher ranks only if it must. In the end it heeds only the loss that it
+/// sees, and not what is expected on other images.
+const PHASES: [(usize, f64); 3] = [(3, 1.0), (4, 1.0), (5, 0.0)];
 /// The rank at which each site is tried alone.
 const TRIAL_RANK: usize = 2;
 /// The multiplications that all sites' lone trials may take together.
