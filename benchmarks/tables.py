@@ -22,6 +22,7 @@ SIMD_FLAGS = {
     "avx512": {"avx512ifma", "avx512dq"},
     "avx512f": {"avx512f"},
     "avx2": {"avx2", "fma"},
+    "neon": {"asimd"},
     "portable": set[str](),
 }
 E2DM = "model/tests/fixtures/e2dm.onnx"
@@ -81,7 +82,7 @@ class Tables:
     def simd(self) -> None:
         rows = []
         for name, flags in SIMD_FLAGS.items():
-            if not flags <= set(processor("flags").split()):
+            if not flags <= set((processor("flags") or processor("Features")).split()):
                 rows.append([name, "not on this processor", ""])
                 continue
             is_default = name == self.batch[1].json()["simd"]
