@@ -83,7 +83,7 @@ fn a_plan_of_version_two_still_lays_its_packs_out_alike() {
         hash.update(&[constant.level as u8]);
         hash.update(&slots.iter().map(|&value| u8::from(value != 0.0)).collect::<Vec<_>>());
     }
-    assert_eq!(&hash.finalize().to_hex()[..16], "PIN");
+    assert_eq!(&hash.finalize().to_hex()[..16], "43c6ce244432a694");
 }
 
 const IDENTITY: Identity = Identity { key: [1; 16], plan: [2; 16] };
