@@ -23,7 +23,8 @@ pub(crate) struct Answer {
 pub(crate) struct Precision {
     /// A score beyond this counts as an overflow.
     pub score_bound: f64,
-    pub decimals: u32,
+    /// Below zero, scores are rounded to tens or more.
+    pub decimals: i32,
     /// So does a known answer that is further off than this.
     pub known_within: f64,
 }
@@ -36,8 +37,8 @@ pub(crate) fn largest(values: &[f64]) -> f64 {
 }
 
 /// The distance between two rounded scores.
-pub(crate) fn step(decimals: u32) -> f64 {
-    0.1f64.powi(decimals as i32)
+pub(crate) fn step(decimals: i32) -> f64 {
+    0.1f64.powi(decimals)
 }
 
 /// The next power of two. The plan is public, so it gets only orders of magnitude.

@@ -17,7 +17,7 @@ const PLAUSIBLE_SCORE: f64 = 1024.0;
 pub(crate) const BELOW_ROUNDING: f64 = 16.0;
 /// Enough for real images, and the least that a plan of an exact network keeps.
 pub(crate) const JUST_BELOW_ROUNDING: f64 = 4.0;
-pub(crate) const MOST_DECIMALS: u32 = 36;
+pub(crate) const MOST_DECIMALS: i32 = 36;
 
 pub(crate) struct Probes {
     /// Images with their exact scores, the largest first.
@@ -109,11 +109,16 @@ impl Probes {
     }
 
     /// Those that give a typical score five digits, and at least three.
-    pub fn decimals(&self) -> u32 {
+    pub fn decimals(&self) -> i32 {
+        self.decimals_for(5).max(3)
+    }
+
+    /// Those that give a typical score so many digits. For large scores they are below zero.
+    pub fn decimals_for(&self, digits: i32) -> i32 {
         // A network whose scores are mostly zero is judged by its largest.
         let typical = self.typical.max(self.largest_score() / 1024.0);
-        let decimals = if typical > 0.0 { 4.0 - typical.log10().floor() } else { 0.0 };
-        decimals.clamp(3.0, MOST_DECIMALS.into()) as u32
+        let decimals = if typical > 0.0 { digits - 1 - typical.log10().floor() as i32 } else { 3 };
+        decimals.clamp(-MOST_DECIMALS, MOST_DECIMALS)
     }
 
     /// The largest error among `found`, which are the scores of the first images.

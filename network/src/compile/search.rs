@@ -29,10 +29,10 @@ type Found = (Built, Precision, f64);
 
 /// How precise the scores should be.
 struct Goal {
-    decimals: u32,
+    decimals: i32,
     error: f64,
     /// If that cannot be had: the fewest decimals, and how far the error must stay below them.
-    fewest_decimals: u32,
+    fewest_decimals: i32,
     least_below: f64,
 }
 
@@ -130,7 +130,7 @@ impl Request<'_> {
                 least_below: JUST_BELOW_ROUNDING,
             },
             true => {
-                let decimals = (decimals - 2).max(2);
+                let decimals = (decimals - 2).max(2).min(self.probes.decimals_for(4));
                 Goal {
                     decimals,
                     error: step(decimals) / 2.0,
@@ -195,7 +195,7 @@ impl Request<'_> {
         })
     }
 
-    fn finished(&self, built: Built, errors: Errors, decimals: u32) -> Found {
+    fn finished(&self, built: Built, errors: Errors, decimals: i32) -> Found {
         /// Known answers may be off by so many steps of the rounding, or by so many times the trial's.
         const KNOWN_WITHIN: [f64; 2] = [3.0, 32.0];
         let unit = self.fitted.blueprint.output_unit;

@@ -83,9 +83,10 @@ impl Plan {
         self.0.choices.output_function
     }
 
-    /// The decimal places of a score that lie above the noise. Decryption rounds to them.
+    /// The decimal places of a score that lie above the noise. Decryption rounds to them, and
+    /// the large scores of an approximated network perhaps to tens or more.
     pub fn decimals(&self) -> usize {
-        self.0.choices.decimals as usize
+        self.0.choices.decimals.max(0) as usize
     }
 
     /// How the network is evaluated.

@@ -27,7 +27,7 @@ pub(super) struct Choices {
     pub input_hints: Option<InputHints>,
     /// A score beyond this counts as an overflow.
     pub score_bound: f64,
-    pub decimals: u32,
+    pub decimals: i32,
     /// What the model loses on the synthetic probes, to compare a retrained one with.
     pub probe_error: f64,
 }
@@ -65,7 +65,7 @@ impl Choices {
         let (chain, contradiction) =
             (self.parameters.chain(), || invalid("its sizes contradict each other"));
         let code = match &self.form {
-            _ if self.decimals > MOST_DECIMALS => return Err(contradiction()),
+            _ if self.decimals.saturating_abs() > MOST_DECIMALS => return Err(contradiction()),
             Form::Network(network) => {
                 let Network { design, epilogue, bootstrap, .. } = &**network;
                 bootstrap.iter().try_for_each(|it| it.validate(chain))?;

@@ -111,3 +111,13 @@ fn without_calibration_the_cure_is_named() {
         "{error}"
     );
 }
+
+#[test]
+fn large_scores_are_rounded_in_proportion() {
+    let model = relu_network(9);
+    let larger = |count| random_images(&model, count).iter().map(|it| it * 1e5).collect::<Vec<_>>();
+    let ((plan, prepared), images) = (planned(&model, &larger(1000)), larger(20));
+    assert!(plan.decimals() == 0 && figure(&plan, "bootstraps_per_batch") > 0);
+    let scores = Simulator::prepared(&plan, prepared).unwrap().scores(&images).unwrap();
+    assert!(relative_error(&model, &images, &scores) < 0.5);
+}

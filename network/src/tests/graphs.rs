@@ -31,7 +31,7 @@ fn programs_on_plain_slots_match_plain_evaluation() {
         let scores = Simulator::prepared(&plan, prepared).unwrap().scores(&images).unwrap();
         let error = largest_error(&model, &images, &scores);
         assert!(
-            error <= 0.6 * step(plan.decimals() as u32),
+            error <= 0.6 * step(plan.decimals() as i32),
             "seed {seed}: {error}\n{}",
             plan.summary()
         );
@@ -45,6 +45,6 @@ fn they_match_it_under_encryption() {
         let (plan, prepared, images) = planned(&model, seed);
         let scores = Parties::prepared(&plan, &prepared).scores(0, &images).unwrap();
         let error = largest_error(&model, &images, &scores);
-        assert!(error < 1.5 * step(plan.decimals() as u32), "seed {seed}: {error}");
+        assert!(error < 1.5 * step(plan.decimals() as i32), "seed {seed}: {error}");
     }
 }

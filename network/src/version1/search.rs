@@ -15,7 +15,7 @@ const USUAL_SLOTS: usize = 1 << 15;
 const FIRST_SCALE_BITS: u32 = 36;
 /// Where the bounds on the layers are too loose, scores may exceed the probes' by this.
 const MARGIN: f64 = 32.0;
-const FEWEST_DECIMALS: u32 = 2;
+const FEWEST_DECIMALS: i32 = 2;
 
 /// A circuit that is neither too deep nor too large, at the smallest scale at least.
 pub(crate) struct PaperSearch<'a> {
@@ -66,7 +66,7 @@ impl<'a> PaperSearch<'a> {
     }
 
     /// The best trial, and the decimals that it keeps.
-    pub fn run(&self, probes: &Probes) -> Result<(Trial, u32)> {
+    pub fn run(&self, probes: &Probes) -> Result<(Trial, i32)> {
         let (bound, decimals) =
             (bound::score_bound(&self.layers, probes.input_range), probes.decimals());
         let goal = Goal {
