@@ -11,7 +11,9 @@ import numpy as np
 import volley_he
 
 INTERRUPTED = """
-import logging, sys, volley_he
+import logging, signal, sys, volley_he
+# A process that a shell starts in the background inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 logging.basicConfig(level=logging.INFO, stream=sys.stdout)
 try:
     volley_he.run(limit=1900, out="out.csv")
