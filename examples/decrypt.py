@@ -136,7 +136,7 @@ def decrypt(data: bytes, chain: Json, key: bytes) -> Iterator[Real]:
         yield decode(centred.astype(float)) / scale
 
 
-def places(layout: Json, row: int) -> Iterator[tuple[int, int]]:
+def places(layout: Json, turn: int) -> Iterator[tuple[int, int]]:
     """The ciphertext and the slot within the row of each value, by channel, line and column."""
     lines, columns, parts, skew = (layout[name] for name in ["lines", "columns", "parts", "skew"])
     for channel, y, x in np.ndindex(layout["channels"], lines["length"], columns["length"]):
@@ -144,7 +144,7 @@ def places(layout: Json, row: int) -> Iterator[tuple[int, int]]:
         plane = y % lines["parts"] * columns["parts"] + x % columns["parts"]
         slot = sum(shift for bit, shift in enumerate(layout["lanes"]) if lane >> bit & 1)
         slot += y // lines["parts"] * lines["stride"] + x // columns["parts"] * columns["stride"]
-        yield plane * parts + part - part % skew + (part - row) % skew, slot
+        yield plane * parts + part - part % skew + (part - turn) % skew, slot
 
 
 def network_rows(network: Json, slots: Real) -> Iterator[tuple[Real, float, float]]:
@@ -155,7 +155,8 @@ def network_rows(network: Json, slots: Real) -> Iterator[tuple[Real, float, floa
     layout, unit = design["steps"][-1]["layout"], design["blueprint"]["output_unit"]
     count = layout["lines"]["parts"] * layout["columns"]["parts"] * layout["parts"]
     for row, parts in enumerate(np.split(slots, design["batch"]["images"], axis=1)):
-        values, where = parts[:count] * unit, tuple(np.array(list(places(layout, row))).T)
+        turn = row // design["batch"].get("abreast", 1)
+        values, where = parts[:count] * unit, tuple(np.array(list(places(layout, turn))).T)
         scores = values[where]
         values[where] = 0
         yield scores, abs(values).max(), abs(parts[count:]).max(initial=0)

@@ -10,6 +10,18 @@ use std::collections::BTreeMap;
 pub(crate) enum Operand {
     Ciphertext,
     Product,
+    Cubic,
+}
+
+impl Operand {
+    /// By how many of the chain's primes it is about to be divided.
+    pub fn rescalings(self) -> usize {
+        match self {
+            Self::Ciphertext => 0,
+            Self::Product => 1,
+            Self::Cubic => 2,
+        }
+    }
 }
 
 /// Key switches at one site share their digits and special primes, so they can share work too.
@@ -34,6 +46,8 @@ pub(crate) enum Key {
     Spun(isize),
     /// From `s * t`.
     SpunProduct(isize),
+    /// From `s^3`.
+    Cube,
 }
 
 impl Key {
@@ -41,7 +55,7 @@ impl Key {
     pub fn rotation(self) -> Option<isize> {
         match self {
             Self::Rotation(steps) | Self::RotatedSquare(steps) => Some(steps),
-            Self::Square | Self::Spun(_) | Self::SpunProduct(_) => None,
+            Self::Square | Self::Cube | Self::Spun(_) | Self::SpunProduct(_) => None,
         }
     }
 }
@@ -50,6 +64,7 @@ impl std::fmt::Display for Key {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Square => write!(f, "a product"),
+            Self::Cube => write!(f, "a cubic"),
             Self::Rotation(steps) => write!(f, "a rotation by {steps}"),
             Self::RotatedSquare(steps) => write!(f, "a product rotated by {steps}"),
             Self::Spun(steps) => write!(f, "a pack spun by {steps}"),

@@ -69,12 +69,12 @@ impl Target<'_, 2> {
     }
 }
 
-/// Divides what `fill` adds up by the special primes, and with `rescale` by the level's prime too,
+/// Divides what `fill` adds up by the special primes, and by the primes of `rescalings` levels too,
 /// rounding once. `reads` names the limbs that `fill` will need from memory at a place.
 pub(super) fn divide<'a, const PARTS: usize>(
     ring: &Ring,
     basis: Basis,
-    rescale: bool,
+    rescalings: usize,
     reads: impl Fn(usize) -> Vec<&'a [u64]> + Sync,
     fill: impl Fn(&mut Target<'_, PARTS>) + Sync,
 ) -> Vec<[Limb; PARTS]> {
@@ -83,7 +83,7 @@ pub(super) fn divide<'a, const PARTS: usize>(
         fill(&mut target);
         target.limbs
     };
-    let kept = basis.limbs - usize::from(rescale);
+    let kept = basis.limbs - rescalings;
     let dropped = (kept..basis.size()).into_par_iter();
     let dropped: Vec<_> =
         dropped.map(|place| filled(place, Upcoming::new(reads(place)), None)).collect();
@@ -104,8 +104,9 @@ pub(super) fn divide<'a, const PARTS: usize>(
         let mut upcoming = Upcoming::new(reads(place));
         let corrections = std::array::from_fn(|part| remainders[part].take(place, &mut upcoming));
         let mut limbs = filled(place, upcoming, Some(corrections));
-        if rescale {
-            let share = prime.modulus.inverse(ring.primes[kept].modulus.0);
+        if rescalings > 0 {
+            let levels = ring.primes[kept..basis.limbs].iter().map(|level| level.modulus.0);
+            let share = prime.modulus.inverse(prime.modulus.product(levels));
             limbs.iter_mut().for_each(|limb| prime.scale(limb, share));
         }
         limbs
@@ -117,12 +118,12 @@ pub(super) fn divide<'a, const PARTS: usize>(
 pub(super) fn divide_limbs<'a, const PARTS: usize>(
     ring: &Ring,
     basis: Basis,
-    rescale: bool,
+    rescalings: usize,
     limbs: impl Fn(usize) -> [&'a [u64]; PARTS] + Sync,
 ) -> Vec<[Limb; PARTS]> {
     let fill = |target: &mut Target<'_, PARTS>| {
         let parts = limbs(target.place);
         target.add(&[], parts.each_ref().map(std::slice::from_ref));
     };
-    divide(ring, basis, rescale, |place| limbs(place).to_vec(), fill)
+    divide(ring, basis, rescalings, |place| limbs(place).to_vec(), fill)
 }

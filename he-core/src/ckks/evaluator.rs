@@ -1,5 +1,6 @@
 //! The back end on ciphertexts. Nothing here can reach a secret key.
 
+mod cubic;
 mod scalars;
 
 use super::ciphertext::{Ciphertext, Polynomials};
@@ -109,7 +110,7 @@ impl Evaluator {
     fn rescale(&self, x: Polynomials<2>) -> Result<Ciphertext> {
         let metadata = x.metadata.rescaled(self.chain())?;
         let basis = Basis::without_special(x.limbs.len());
-        let limbs = divide_limbs(self.context.ring(), basis, true, |place| x.at(place));
+        let limbs = divide_limbs(self.context.ring(), basis, 1, |place| x.at(place));
         Ok(Ciphertext(Polynomials::new(&self.context, metadata, limbs)))
     }
 }
@@ -135,7 +136,7 @@ impl Backend for Evaluator {
         let digits = if keys.len() > 1 { digits.hoisted() } else { digits };
         let rotated = keys.par_iter().map(|key| {
             let switch = key.switching(ring, &digits).plus(0, x.0.part(0));
-            Polynomials::new(&self.context, x.0.metadata, switch.finish(Undivided::new(), false))
+            Polynomials::new(&self.context, x.0.metadata, switch.finish(Undivided::new(), 0))
         });
         let mut rotated = rotated.collect::<Vec<_>>().into_iter();
         let each = steps.iter().filter_map(|&steps| match self.chain().normalized(steps) {
@@ -196,7 +197,7 @@ impl Backend for Evaluator {
         }
         let (product, square) = (&products[0], relinearize.digits(ring, products[0].part(2)));
         let switch = relinearize.switching(ring, &square);
-        let limbs = switch.plus(0, product.part(0)).plus(1, product.part(1)).finish(carried, true);
+        let limbs = switch.plus(0, product.part(0)).plus(1, product.part(1)).finish(carried, 1);
         Ok(Ciphertext(Polynomials::new(&self.context, rescaled, limbs)))
     }
 

@@ -58,26 +58,26 @@ impl<'a> KeySwitch<'a> {
         *total = sums.collect();
     }
 
-    /// The rotated sum plus `total`, divided by the special primes, and with `rescale` by the
-    /// level's prime too.
-    pub fn finish(self, mut total: Undivided, rescale: bool) -> Vec<[Limb; 2]> {
+    /// The rotated sum plus `total`, divided by the special primes, and by the primes of
+    /// `rescalings` levels too.
+    pub fn finish(self, mut total: Undivided, rescalings: usize) -> Vec<[Limb; 2]> {
         let (ring, basis) = (self.ring, self.basis);
         if self.rotation.is_some() && !total.is_empty() {
             self.add_to(&mut total);
-            return divide_limbs(ring, basis, rescale, |place| {
+            return divide_limbs(ring, basis, rescalings, |place| {
                 total[place].each_ref().map(|limb| &limb[..])
             });
         }
         let all = self.plus(0, part(&total, 0)).plus(1, part(&total, 1));
         // The division commutes with the rotation, so only what it keeps has to move.
-        let kept = basis.limbs - usize::from(rescale);
+        let kept = basis.limbs - rescalings;
         let fill = |target: &mut Target<'_, 2>| {
             all.fill(target, |target, products, addends| match all.rotation {
                 Some(by) if target.place < kept => target.add_and_move(products, addends, by),
                 _ => target.add(products, addends),
             });
         };
-        divide(ring, basis, rescale, |place| all.reads(place), fill)
+        divide(ring, basis, rescalings, |place| all.reads(place), fill)
     }
 
     fn reads(&self, place: usize) -> Vec<&'a [u64]> {
@@ -110,7 +110,7 @@ pub(super) fn part<const PARTS: usize>(limbs: &[[Limb; PARTS]], part: usize) -> 
 /// The mask of `sum`, divided by the special primes. That is all that a further switch needs:
 /// leaving the body as it is saves two fifths of the transforms.
 pub(super) fn divided_mask(ring: &Ring, basis: Basis, sum: &Undivided) -> Vec<[Limb; 1]> {
-    divide_limbs(ring, basis, false, |place| [&sum[place][1][..]])
+    divide_limbs(ring, basis, 0, |place| [&sum[place][1][..]])
 }
 
 /// The sum of `x` under each of `keys`, and of `unmoved` copies of `x` itself.
@@ -130,5 +130,5 @@ pub(super) fn rotation_sum(
             target.add(&[], [&body.repeat(unmoved), &mask.repeat(unmoved)]);
         }
     };
-    divide(ring, basis, false, |place| keys.iter().flat_map(|key| key.0.at(place)).collect(), fill)
+    divide(ring, basis, 0, |place| keys.iter().flat_map(|key| key.0.at(place)).collect(), fill)
 }

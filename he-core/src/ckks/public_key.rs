@@ -33,11 +33,13 @@ impl PublicKey {
         Ok(self.encrypted(values, metadata, false))
     }
 
-    /// The same with a sixteenth of the noise: that of one rescaling. It encrypts one level higher
-    /// and divides by that level's prime, so at the top of the chain it is no finer.
+    /// The same with a sixteenth of the noise: that of one rescaling. It encrypts under one more
+    /// prime and divides by it. At the top of the chain that takes
+    /// [`with_fine_top`](crate::Parameters::with_fine_top).
     pub fn encrypt_finely(&self, values: &[f64], level: usize, scale: f64) -> Result<Ciphertext> {
         let metadata = self.context.chain().admit(values, level, scale)?;
-        Ok(self.encrypted(values, metadata, level < self.context.chain().depth()))
+        let has_next_prime = self.context.chain().limbs(level) < self.samples.limbs.len();
+        Ok(self.encrypted(values, metadata, has_next_prime))
     }
 
     /// The message plus an encryption of zero, which `divides` by the next prime or not.
@@ -97,7 +99,7 @@ impl PublicKey {
 
     /// Reads what [`to_bytes`](Self::to_bytes) wrote under the same parameters.
     pub fn from_bytes(context: &Context, bytes: &[u8]) -> Result<Self> {
-        let basis = Basis::without_special(context.chain().primes().len());
+        let basis = Basis::without_special(context.parameters().public_key_limbs());
         Ok(Self::new(context, Samples::from_bytes(context.ring(), basis, 1, bytes)?))
     }
 }

@@ -37,7 +37,7 @@ impl SecretKey {
 
     /// A new key with which anyone can encrypt.
     pub fn public_key(&self) -> PublicKey {
-        let basis = Basis::without_special(self.context.chain().primes().len());
+        let basis = Basis::without_special(self.context.parameters().public_key_limbs());
         PublicKey::new(&self.context, self.samples(basis, &[Range::default()], None))
     }
 
@@ -123,7 +123,11 @@ impl SecretKey {
             let rotated = back.as_ref().map(|back| Zeroizing::new(back.apply(secret)));
             let hiding = rotated.as_ref().map_or(secret, |limb| limb);
             let spun = spin.as_ref().map(|spin| Zeroizing::new(spin.apply(secret)));
-            let spun = spun.as_ref().map_or(secret, |limb| limb);
+            let square = (kind == Some(Key::Cube)).then(|| {
+                let [square] = prime.sum(Terms { products: &[secret, secret], ..Terms::default() });
+                Zeroizing::new(square)
+            });
+            let factor = spun.as_ref().or(square.as_ref()).map_or(secret, |limb| limb);
             let negated = Zeroizing::new(prime.scaled(hiding, prime.modulus.neg(1)));
             let divisor = if place < basis.limbs { basis.special_product(ring, place) } else { 1 };
             let share = prime.word(prime.modulus.inverse(divisor));
@@ -132,8 +136,8 @@ impl SecretKey {
                 let noise = Zeroizing::new(prime.polynomial(noise));
                 let (mut products, mut addends) = (vec![&mask[..], &negated[..]], Vec::new());
                 match kind.filter(|_| own.contains(&place)) {
-                    Some(Key::Rotation(_) | Key::Spun(_)) => addends.push(spun),
-                    Some(_) => products.extend([secret, spun]),
+                    Some(Key::Rotation(_) | Key::Spun(_)) => addends.push(factor),
+                    Some(_) => products.extend([secret, factor]),
                     None => {}
                 }
                 let terms = Terms {

@@ -223,7 +223,7 @@ impl Spinning for Evaluator {
             (&giants[0], &sums),
             (level, basis),
             &mut total,
-            |switch, total| switch.finish(std::mem::take(total), true),
+            |switch, total| switch.finish(std::mem::take(total), 1),
         )?;
         Ok(Ciphertext(Polynomials::new(&self.context, rescaled, limbs)))
     }

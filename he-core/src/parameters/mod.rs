@@ -6,7 +6,7 @@ use crate::chain::{check_primes, secure_modulus_bits};
 use crate::cost::Costs;
 use crate::ring::modulus::{MAX_PRIME_BITS, primes_below};
 use crate::usage::{Key, Site};
-use crate::{Chain, Error, Result, Usage};
+use crate::{Chain, Error, Plain, Result, Usage};
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 pub(crate) use switch::Switch;
@@ -18,6 +18,9 @@ pub struct Parameters {
     chain: Chain,
     special_primes: Vec<u64>,
     switches: Vec<Switch>,
+    /// Whether the public key is under the first special prime too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_fine_top: bool,
 }
 
 /// The number of each key.
@@ -65,9 +68,25 @@ impl Parameters {
                 chain.primes(),
             )?);
         }
-        let parameters = Self { chain, special_primes, switches };
+        let parameters = Self { chain, special_primes, switches, has_fine_top: false };
         parameters.validate()?;
         Ok(parameters)
+    }
+
+    /// Lets [`encrypt_finely`](crate::PublicKey::encrypt_finely) work at the top of the chain too,
+    /// if there is a special prime. The public key grows by that prime.
+    pub fn with_fine_top(self) -> Self {
+        Self { has_fine_top: !self.special_primes.is_empty(), ..self }
+    }
+
+    /// The noise of a fine encryption at `level`, in units of the noise of one rescaling.
+    pub fn fine_noise(&self, level: usize) -> f64 {
+        if self.chain.limbs(level) < self.public_key_limbs() { 1.0 } else { Plain::FRESH_NOISE }
+    }
+
+    /// The public key is under so many primes, counting the special ones after the chain's.
+    pub(crate) fn public_key_limbs(&self) -> usize {
+        self.chain.primes().len() + self.special_primes.len().min(usize::from(self.has_fine_top))
     }
 
     /// The slots, levels and scale.
@@ -137,7 +156,7 @@ impl Parameters {
                 && switch.digits.iter().all(|size| (1..=limbs).contains(size))
                 && switch.digits.iter().sum::<usize>() == limbs
                 && switch.keys().all(|key| match key {
-                    Key::Square => true,
+                    Key::Square | Key::Cube => true,
                     Key::Rotation(steps)
                     | Key::RotatedSquare(steps)
                     | Key::Spun(steps)

@@ -4,7 +4,7 @@ use super::bits;
 use crate::chain::secure_modulus_bits;
 use crate::cost::{Costs, NARROW_PRIME_BITS};
 use crate::ring::modulus::MAX_PRIME_BITS;
-use crate::usage::{Key, Operand, Site, SiteUsage};
+use crate::usage::{Key, Site, SiteUsage};
 use crate::{Chain, Result};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -85,8 +85,7 @@ impl Switch {
     /// The fewest digits that special primes of these sizes allow, if any do.
     fn with_special(chain: &Chain, site: Site, usage: &SiteUsage, sizes: &[u32]) -> Option<Self> {
         let (primes, special) = (chain.primes_at(site.level), sizes.len());
-        let rescale =
-            if site.operand == Operand::Product { bits(&primes[primes.len() - 1..]) } else { 0.0 };
+        let rescale = bits(&primes[primes.len() - site.operand.rescalings()..]);
         let allowed = f64::from(sizes.iter().sum::<u32>()) + rescale - NOISE_MARGIN_BITS;
         let (mut digits, mut filled) = (Vec::new(), f64::INFINITY);
         for size in primes.chunks(1).map(bits) {

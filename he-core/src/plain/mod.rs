@@ -1,5 +1,6 @@
 //! The back end without encryption: exact tests, dry runs and estimates of noise.
 
+mod cubic;
 mod scalars;
 mod spin;
 

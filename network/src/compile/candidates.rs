@@ -1,13 +1,10 @@
 //! The layouts and methods that are worth counting for a step.
 
-use super::layout::{Batch, Interleaving, Layout, free_lanes, sums_without_overlap};
+use super::layout::{Batch, Interleaving, Layout, MOST_SPINS, free_lanes, sums_without_overlap};
 use super::wiring::{Map, Method, Split};
 use crate::Shape;
 use std::collections::BTreeSet;
 use volley_model::blueprint::{Axis, Blueprint, Channels};
-
-/// Each spin takes two keys.
-const MOST_SPINS: usize = 64;
 
 type Plane = [Interleaving; 2];
 

@@ -22,6 +22,9 @@ pub(crate) struct Design {
     pub blueprint: Blueprint,
     pub batch: Batch,
     pub has_public_weights: bool,
+    /// Whether a monic cubic is one instruction, or two products in a row.
+    #[serde(default)]
+    pub has_whole_cubics: bool,
     pub input: Layout,
     pub steps: Vec<Placed>,
 }
@@ -149,7 +152,7 @@ impl Design {
 
     /// Checks a design that was read, so that lowering it cannot panic.
     pub fn is_sound(&self) -> bool {
-        let Batch { images, row_width } = self.batch;
+        let Batch { images, row_width, abreast } = self.batch;
         let has_own_shapes = |(index, placed): (usize, &Placed)| {
             if placed.inputs.iter().any(|&input| input > index) {
                 return false;
@@ -182,7 +185,7 @@ impl Design {
                     .is_none_or(|tasks| (1..=placed.layout.ciphertexts()).contains(&tasks))
         };
         self.blueprint.validate().is_ok()
-            && [images, row_width].iter().all(|size| size.is_power_of_two() && *size <= 1 << 16)
+            && [images, row_width, abreast].iter().all(|it| it.is_power_of_two() && *it <= 1 << 16)
             && self.input.fits(self.batch)
             && self.input.shape() == self.blueprint.input
             && self.steps.last().is_some_and(|last| last.tasks == Some(1))

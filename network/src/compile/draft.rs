@@ -82,7 +82,7 @@ impl Draft {
         };
         let arranger = Arranger::new(
             prices,
-            Batch { images, row_width: slots / images },
+            Batch::new(slots, images),
             setting.has_public_weights,
         );
         let designs = lay_out(blueprint, arranger, levels).into_iter();
@@ -133,7 +133,7 @@ impl Draft {
                 }
             };
             let compiled = Compiled::new(self.design.clone(), &chain, bootstrap.as_ref())?;
-            let parameters = Parameters::new(chain, &compiled.program.usage)?;
+            let parameters = Parameters::new(chain, &compiled.program.usage)?.with_fine_top();
             Ok(Built { compiled, parameters, bootstrap })
         };
         match built() {

@@ -111,7 +111,7 @@ pub(super) fn lay_out(
         let input = best.tensors[0].placed.layout.clone();
         let steps = best.tensors[1..].iter().map(|tensor| tensor.placed.clone()).collect();
         (
-            Design { blueprint: blueprint.clone(), batch, has_public_weights, input, steps },
+            Design { blueprint: blueprint.clone(), batch, has_public_weights, has_whole_cubics: true, input, steps },
             best.cost,
         )
     });

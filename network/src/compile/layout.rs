@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 
 /// More ciphertexts in one tensor than any machine could compute with.
 const MOST_CIPHERTEXTS: usize = 1 << 16;
+/// Each spin takes two keys.
+pub(crate) const MOST_SPINS: usize = 64;
 
 /// The rows of every ciphertext of a plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,9 +18,26 @@ pub(crate) struct Batch {
     pub images: usize,
     /// The slots of a row, a power of two.
     pub row_width: usize,
+    /// So many neighbouring rows are skewed alike, and count as one row for a [`Layout`].
+    #[serde(default = "one")]
+    pub abreast: usize,
+}
+
+fn one() -> usize {
+    1
 }
 
 impl Batch {
+    /// Spins that are whole parts of the ring keep the products' operands in the cache.
+    pub fn new(slots: usize, images: usize) -> Self {
+        Self { images, row_width: slots / images, abreast: images.div_ceil(MOST_SPINS) }
+    }
+
+    /// The slots from one spin to the next.
+    pub fn spin(self) -> usize {
+        self.abreast * self.row_width
+    }
+
     pub fn slots(self) -> usize {
         self.images * self.row_width
     }
@@ -169,7 +188,7 @@ impl Layout {
             && is_sound(self.columns)
             && (1..=MOST_CIPHERTEXTS).contains(&count)
             && self.skew.is_power_of_two()
-            && self.skew <= batch.images
+            && self.skew <= batch.images / batch.abreast
             && self.parts.is_multiple_of(self.skew)
             && self.lanes.len() <= batch.row_width.ilog2() as usize
             && self.lanes.iter().all(|&shift| shift < batch.row_width)

@@ -151,8 +151,7 @@ impl Request<'_> {
     ) -> Result<(Built, Errors)> {
         loop {
             let errors = built.compiled.errors(
-                built.parameters.chain(),
-                built.bootstrap.as_ref(),
+                (&built.parameters, built.bootstrap.as_ref()),
                 self.fitted,
                 self.probes,
             )?;

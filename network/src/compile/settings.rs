@@ -12,7 +12,7 @@ use volley_model::blueprint::Blueprint;
 pub(super) const USUAL_BATCH: usize = 32;
 /// Unless the images are counted, the setup is thought to serve so many batches.
 const USUAL_BATCHES: f64 = 24.0;
-const LARGE_BATCHES: [usize; 4] = [32, 128, 512, 1024];
+const LARGE_BATCHES: [usize; 4] = [32, 128, 512, 2048];
 /// The ring in which a network with bootstraps runs.
 const BOOTSTRAPPED_RING: (usize, u32) = SECURE_MODULUS_BITS[2];
 /// A design that needs less memory than this is not made slower for the sake of memory.

@@ -1,6 +1,7 @@
 //! The numbers in the slots: those of images, of constants, and of results.
 
 use super::design::Placed;
+use super::layout::Batch;
 use super::lower::{Compiled, Source};
 use crate::answer::Answer;
 use he_core::circuits::chebyshev;
@@ -13,7 +14,7 @@ impl Compiled {
         let mut slots = vec![0.0; batch.slots()];
         let images = pixels.chunks(layout.shape().size()).cycle();
         for (row, (slots, image)) in slots.chunks_mut(batch.row_width).zip(images).enumerate() {
-            layout.for_each_in(ciphertext, row, |at, offset| {
+            layout.for_each_in(ciphertext, row / batch.abreast, |at, offset| {
                 slots[offset] =
                     f64::from(image[layout.element(at)]) / self.design.blueprint.input_unit;
             });
@@ -32,7 +33,7 @@ impl Compiled {
             let mut answer =
                 Answer { scores: vec![0.0; layout.shape().size()], known: 0.0, guard: 0.0 };
             for (ciphertext, mut slots) in scores.iter().map(row_of).enumerate() {
-                layout.for_each_in(ciphertext, row, |at, offset| {
+                layout.for_each_in(ciphertext, row / batch.abreast, |at, offset| {
                     answer.scores[layout.element(at)] = std::mem::take(&mut slots[offset]) * unit;
                 });
                 answer.known = answer.known.max(crate::answer::largest(&slots) * unit);
@@ -70,7 +71,7 @@ impl Compiled {
                 wiring.trace(pattern, &mut |row, offset, weight| {
                     period[row * width + offset] += values[weight]
                 });
-                rotated(period, baby)
+                rotated(self.widened(period), baby)
             }
             Source::Bias { step, ciphertext, giant } => {
                 let placed = &design.steps[step];
@@ -108,7 +109,16 @@ impl Compiled {
                 slots[offset] = values[layout.element(at) / sharing]
             });
         }
-        period
+        self.widened(period)
+    }
+
+    /// Repeats each row for all that are skewed alike.
+    fn widened(&self, period: Vec<f64>) -> Vec<f64> {
+        let Batch { row_width, abreast, .. } = self.design.batch;
+        if abreast == 1 || period.len() == row_width {
+            return period;
+        }
+        period.chunks(row_width).flat_map(|row| row.repeat(abreast)).collect()
     }
 }
 

@@ -4,9 +4,12 @@ use super::lower::Compiled;
 use crate::probes::Probes;
 use crate::program::Rehearsal;
 use crate::{Error, Result};
-use he_core::{BootstrapParameters, Chain, Plain};
+use he_core::{BootstrapParameters, Parameters, Plain};
 use volley_model::Fitted;
 use volley_model::blueprint::Weights;
+
+/// What the noise depends on.
+type Keying<'a> = (&'a Parameters, Option<&'a BootstrapParameters>);
 
 /// The largest errors on one batch of probes.
 #[derive(Clone, Copy)]
@@ -21,30 +24,28 @@ impl Compiled {
     pub fn rehearse(
         &self,
         rehearsal: &Rehearsal,
-        bootstrap: Option<&BootstrapParameters>,
+        (parameters, bootstrap): Keying<'_>,
         weights: &Weights,
         pixels: &[f32],
     ) -> Result<Vec<Vec<f64>>> {
         let constants = |constant: usize| {
-            let is_fine = self.program.constants[constant].level < rehearsal.chain().depth();
-            (
-                self.constant_slots(constant, Some(weights)),
-                if is_fine { 1.0 } else { Plain::FRESH_NOISE },
-            )
+            let noise = parameters.fine_noise(self.program.constants[constant].level);
+            (self.constant_slots(constant, Some(weights)), noise)
         };
-        rehearsal.run(&self.program, bootstrap, &constants, |index| self.image_slots(pixels, index))
+        let noise = parameters.fine_noise(self.program.top());
+        let images = |index| (self.image_slots(pixels, index), noise);
+        rehearsal.run(&self.program, bootstrap, &constants, &images)
     }
 
     pub fn errors(
         &self,
-        chain: &Chain,
-        bootstrap: Option<&BootstrapParameters>,
+        keying: Keying<'_>,
         fitted: &Fitted,
         probes: &Probes,
     ) -> Result<Errors> {
         let (rehearsal, pixels) =
-            (Rehearsal::once(Plain::noisy(chain.clone())), probes.pixels(self.design.batch.images));
-        let answers = match self.rehearse(&rehearsal, bootstrap, &fitted.weights, &pixels) {
+            (Rehearsal::once(Plain::noisy(keying.0.chain().clone())), probes.pixels(self.design.batch.images));
+        let answers = match self.rehearse(&rehearsal, keying, &fitted.weights, &pixels) {
             // A weight came to more than a double holds.
             Err(Error::Scheme(he_core::Error::Operand(_))) => {
                 return Ok(Errors { score: f64::INFINITY, known: f64::INFINITY });

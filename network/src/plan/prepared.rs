@@ -100,7 +100,7 @@ impl Plan {
     ) -> Result<Vec<Vec<f64>>> {
         match (self.code(), self.secrets(model)?) {
             (Code::Compiled(compiled), Secrets::Fitted(fitted)) => {
-                compiled.rehearse(rehearsal, self.bootstrap(), &fitted.weights, pixels)
+                compiled.rehearse(rehearsal, (self.parameters(), self.bootstrap()), &fitted.weights, pixels)
             }
             (Code::Version1(translation), Secrets::Version1(plain)) => {
                 translation.rehearse(rehearsal, plain, pixels)
@@ -113,7 +113,7 @@ impl Plan {
     pub(super) fn error(&self, model: &PreparedModel, probes: &Probes) -> Result<f64> {
         match (self.code(), self.secrets(model)?) {
             (Code::Compiled(compiled), Secrets::Fitted(fitted)) => {
-                Ok(compiled.errors(self.chain(), self.bootstrap(), fitted, probes)?.score)
+                Ok(compiled.errors((self.parameters(), self.bootstrap()), fitted, probes)?.score)
             }
             (Code::Version1(translation), Secrets::Version1(plain)) => {
                 translation.error(plain, probes)

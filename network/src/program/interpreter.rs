@@ -2,7 +2,7 @@
 
 use super::{Instruction, Operand, Operation, Program};
 use crate::{Error, Result};
-use he_core::{Backend, Leveled, Packs, Pairs, Scalars, Spinning};
+use he_core::{Backend, Cubing, Leveled, Packs, Pairs, Scalars, Spinning};
 use rayon::prelude::*;
 use std::borrow::Cow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -60,7 +60,7 @@ struct Operands<B: Spinning> {
     spun: Vec<B::Spun>,
 }
 
-impl<B: Spinning + Scalars> Interpreter<'_, B> {
+impl<B: Spinning + Scalars + Cubing> Interpreter<'_, B> {
     /// The outputs of each of `tasks`, given all that the stage before handed on.
     pub fn stage(
         &self,
@@ -145,6 +145,7 @@ impl<B: Spinning + Scalars> Interpreter<'_, B> {
                 let terms: Vec<_> = x.iter().copied().zip(factors.iter().copied()).collect();
                 one(backend.combine(&terms, *constant, *scale)?)
             }
+            Operation::Cubic => one(backend.cubic(x[0], x[1], x[2])?),
             Operation::Rescale => one(backend.rescale(x[0])?),
             Operation::AddToProduct => {
                 vec![Value::Product(backend.add_to_product(products.swap_remove(0), x[0])?)]

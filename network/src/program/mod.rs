@@ -84,6 +84,7 @@ pub(crate) enum Operation {
     },
     Rescale,
     AddToProduct,
+    Cubic,
     /// The operands are the inputs, the packs, and then one for each sum that carries on an earlier.
     SpunSums {
         inputs: usize,

@@ -2,14 +2,14 @@
 
 use super::{Interpreter, Loaded, Program};
 use crate::{Error, Result};
-use he_core::{Backend, BootstrapParameters, Chain, Plain};
+use he_core::{Backend, BootstrapParameters, Plain};
 use std::sync::{Arc, OnceLock};
 
 /// Constants are kept from batch to batch up to this size in all, and beyond it made again.
 const KEPT_BYTES: usize = 1 << 30;
 
-/// A constant's slots, and its noise in units of that of one rescaling.
-type PlainConstant<'a> = &'a (dyn Fn(usize) -> (Vec<f64>, f64) + Sync);
+/// The slots of a constant or an input, and its noise in units of that of one rescaling.
+type PlainSlots<'a> = &'a (dyn Fn(usize) -> (Vec<f64>, f64) + Sync);
 
 pub(crate) struct Rehearsal {
     plain: Plain,
@@ -28,17 +28,13 @@ impl Rehearsal {
         Self { plain, kept: (0..kept).map(|_| OnceLock::new()).collect() }
     }
 
-    pub fn chain(&self) -> &Chain {
-        self.plain.chain()
-    }
-
     /// The slots of each ciphertext of the result. `images` gives those of each input.
     pub fn run(
         &self,
         program: &Program,
         bootstrap: Option<&BootstrapParameters>,
-        constants: PlainConstant<'_>,
-        images: impl Fn(usize) -> Vec<f64>,
+        constants: PlainSlots<'_>,
+        images: PlainSlots<'_>,
     ) -> Result<Vec<Vec<f64>>> {
         let plain = &self.plain;
         let load = |index: usize| {
@@ -64,7 +60,8 @@ impl Rehearsal {
             ))
         };
         let inputs = program.inputs.iter().enumerate().map(|(index, input)| {
-            plain.encrypt_at(&images(index), input.level, input.scale, Plain::FRESH_NOISE)
+            let (values, noise) = images(index);
+            plain.encrypt_at(&values, input.level, input.scale, noise)
         });
         let interpreter = Interpreter {
             program,

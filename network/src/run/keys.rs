@@ -137,7 +137,7 @@ impl EncryptionKey {
         let inputs = self.plan.program().inputs.par_iter().enumerate();
         let parts = inputs.map(|(at, input)| {
             let slots = Zeroizing::new(self.plan.image_slots(pixels, at));
-            self.key.encrypt_at(&slots, input.level, input.scale)
+            self.key.encrypt_finely(&slots, input.level, input.scale)
         });
         let parts = parts.collect::<he_core::Result<_>>()?;
         Ok(Ciphertexts {

@@ -137,7 +137,8 @@ impl Translation {
             }
             (values, noise)
         };
-        rehearsal.run(&self.program, None, &constants, |channel| layout.channel(pixels, channel))
+        let images = |channel| (layout.channel(pixels, channel), Plain::FRESH_NOISE);
+        rehearsal.run(&self.program, None, &constants, &images)
     }
 
     /// The largest error of a score or a known answer, on one batch of probes with noise.

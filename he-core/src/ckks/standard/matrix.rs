@@ -105,7 +105,7 @@ impl Matrix {
             let digits = ring.digits(self.split, part(&mask, 0));
             ring.switching(&digits, key).plus(0, part(&sum, 0)).add_to(&mut total);
         }
-        divide_limbs(&ring.ring, basis, rescale, |place| {
+        divide_limbs(&ring.ring, basis, usize::from(rescale), |place| {
             total[place].each_ref().map(|limb| &limb[..])
         })
     }

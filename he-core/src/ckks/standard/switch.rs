@@ -25,13 +25,13 @@ impl StandardRing {
     /// `x` under the key's other secret, and moved by its substitution.
     pub fn switch(&self, x: &Limbs, key: &SwitchingKey) -> Limbs {
         let digits = self.digits(key.split, part(x, 1));
-        self.switching(&digits, key).plus(0, part(x, 0)).finish(Undivided::new(), false)
+        self.switching(&digits, key).plus(0, part(x, 0)).finish(Undivided::new(), 0)
     }
 
     /// `x` divided by its last prime.
     pub fn rescale(&self, x: &Limbs) -> Limbs {
         let limbs = |place: usize| x[place].each_ref().map(|limb| &limb[..]);
-        divide_limbs(&self.ring, Basis::without_special(x.len()), true, limbs)
+        divide_limbs(&self.ring, Basis::without_special(x.len()), 1, limbs)
     }
 
     /// The sum over `keys` of the public polynomial `mask`, moved by the key's substitution, times

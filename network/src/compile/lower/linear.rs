@@ -9,11 +9,15 @@ use crate::compile::wiring::{Pattern, Split, Wiring};
 use crate::program::{Constant, Handle, Recorder};
 use he_core::{Backend, Leveled, Packs, Result, Spinning, SpunTerms};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::RangeInclusive;
 use volley_model::blueprint::{Operation, Varies};
 
 /// A tile has about so many sums, which share their inputs while those are in the cache.
 const SUMS_A_TILE: usize = 32;
-const PACKS_A_PASS: usize = 64;
+/// A pass takes so many packs. Each pass reads and writes all sums of its tile, so where those are
+/// many it takes more, as long as they are small.
+const PACKS_A_PASS: RangeInclusive<usize> = 64..=512;
+const BYTES_A_PASS: usize = 300_000_000;
 
 type Spun = <Recorder as Spinning>::Spun;
 /// A pattern and a baby step.
@@ -181,15 +185,18 @@ impl Layer<'_> {
     fn products(&mut self, sums: &[Sum<'_>]) -> Result<Vec<Spun>> {
         let recorder = &self.lowering.recorder;
         let (mut names, mut numbers) = (Vec::new(), HashMap::new());
+        let fitting = BYTES_A_PASS / recorder.chain().resident_bytes(self.pack.level);
+        let packs_a_pass =
+            fitting.min(8 * sums.len()).clamp(*PACKS_A_PASS.start(), *PACKS_A_PASS.end());
         // By pass and by sum.
         let mut passes: BTreeMap<usize, BTreeMap<usize, Vec<Term>>> = BTreeMap::new();
         for (index, sum) in sums.iter().enumerate() {
             for &(from, name) in sum.terms {
                 let number = index_of(name, &mut names, &mut numbers) as usize;
                 let term =
-                    ((self.input.turned(from, sum.spin), name.1), (number % PACKS_A_PASS) as u32);
+                    ((self.input.turned(from, sum.spin), name.1), (number % packs_a_pass) as u32);
                 passes
-                    .entry(number / PACKS_A_PASS)
+                    .entry(number / packs_a_pass)
                     .or_default()
                     .entry(index)
                     .or_default()
@@ -197,10 +204,10 @@ impl Layer<'_> {
             }
         }
         let mut results: Vec<Option<Spun>> = sums.iter().map(|_| None).collect();
-        for (pass, names) in passes.into_values().zip(names.chunks(PACKS_A_PASS)) {
+        for (pass, names) in passes.into_values().zip(names.chunks(packs_a_pass)) {
             let (mut rotations, mut known) = (Vec::new(), HashMap::new());
             let each = pass.iter().map(|(&index, terms)| SpunTerms {
-                spin: (sums[index].spin * self.lowering.design.batch.row_width) as isize,
+                spin: (sums[index].spin * self.lowering.design.batch.spin()) as isize,
                 terms: terms
                     .iter()
                     .map(|&(from, pack)| (index_of(from, &mut rotations, &mut known), pack))

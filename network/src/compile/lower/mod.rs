@@ -10,7 +10,7 @@ use crate::program::polynomial::Activation;
 use crate::program::{Constant, Handle, Program, Recorder};
 use guard::Guard;
 use he_core::circuits::chebyshev::{self, Coefficients};
-use he_core::{Backend, BootstrapParameters, Chain, Error, Leveled, Result};
+use he_core::{Backend, BootstrapParameters, Chain, Cubing, Error, Leveled, Result};
 use std::cell::RefCell;
 use std::collections::HashMap;
 use volley_model::blueprint::{Operation, Series, Varies};
@@ -197,6 +197,13 @@ impl Lowering<'_> {
             };
             match self.design.operation(placed) {
                 Some(Operation::Product) => Ok((recorder.multiply(x, &inputs[1][at])?, None)),
+                Some(&Operation::Polynomial { degree: 3, is_monic: true, varies })
+                    if self.design.has_whole_cubics =>
+                {
+                    let (fetch, level, scale) = (coefficients(varies), x.level(), x.scale());
+                    let (linear, quadratic) = (fetch(1, level, scale * scale)?, fetch(2, level, scale)?);
+                    Ok((recorder.cubic(x, &quadratic, &linear)?, None))
+                }
                 Some(&Operation::Polynomial { degree, is_monic, varies }) => Ok((
                     Activation { degree, is_monic }.evaluate(
                         recorder,

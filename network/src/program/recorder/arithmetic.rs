@@ -2,7 +2,7 @@
 
 use super::{Handle, Recorder, dry, operands};
 use crate::program::{Operand, Operation};
-use he_core::{Backend, Chain, Pairs, Result, Scalars, Slots};
+use he_core::{Backend, Chain, Cubing, Pairs, Result, Scalars, Slots};
 
 /// For products and masked sums: the sizes of the sums, their factors, and their stand-ins.
 #[allow(clippy::type_complexity, reason = "three lists")]
@@ -66,6 +66,13 @@ impl Backend for Recorder {
     fn masked_sums(&self, sums: &[Pairs<'_, Handle>]) -> Result<Vec<Handle>> {
         let (sizes, from, dry) = factors(sums);
         Ok(self.many(Operation::MaskedSums(sizes), from, self.dry.masked_sums(&dry)?, 2))
+    }
+}
+
+impl Cubing for Recorder {
+    fn cubic(&self, y: &Handle, quadratic: &Handle, linear: &Handle) -> Result<Handle> {
+        let dry = self.dry.cubic(&y.dry, &quadratic.dry, &linear.dry)?;
+        Ok(self.one(Operation::Cubic, operands([y, quadratic, linear]), dry, 2))
     }
 }
 
