@@ -1,6 +1,7 @@
 //! The ring and the chain of primes that a ciphertext descends as it is multiplied.
 
 use crate::backend::Metadata;
+use crate::cost::NARROW_PRIME_BITS;
 use crate::ring::modulus::{MAX_PRIME_BITS, is_suitable_prime, primes_below};
 use crate::{Error, Result};
 use serde::{Deserialize, Serialize};
@@ -49,6 +50,14 @@ impl Chain {
         Ok(Self { ring_dimension, scale_bits, base_primes, primes })
     }
 
+    /// A chain whose result lies under one prime of 45 bits, not 49. Its transforms are faster.
+    pub fn narrow(ring_dimension: usize, depth: usize, scale_bits: u32) -> Result<Self> {
+        check_sizes(ring_dimension, depth, scale_bits, 1)?;
+        let mut primes = primes_below(NARROW_PRIME_BITS, ring_dimension, 1, &[])?;
+        primes.extend(primes_below(scale_bits, ring_dimension, depth, &primes)?);
+        Ok(Self { ring_dimension, scale_bits, base_primes: 1, primes })
+    }
+
     /// A chain of 32,768 slots whose ciphertexts a [`Bootstrapper`](crate::Bootstrapper) can bring
     /// back to `depth` levels.
     ///
@@ -87,6 +96,11 @@ impl Chain {
     /// The scale of a fresh ciphertext.
     pub fn scale(&self) -> f64 {
         2f64.powi(self.scale_bits as i32)
+    }
+
+    /// The bits of the primes that hold a result, at level 0.
+    pub fn base_bits(&self) -> u32 {
+        self.primes_at(0).iter().map(|prime| prime.ilog2() + 1).sum()
     }
 
     /// The prime by which a product at `level` is rescaled.

@@ -86,7 +86,16 @@ impl Model {
 
     /// One image's raw scores, before the output function. `image` has `input().size()` values.
     pub fn scores(&self, image: &[f32]) -> Vec<f64> {
-        self.evaluator.get_or_init(|| Evaluator::new(Graph::clone(&self.graph))).result(image)
+        self.evaluator().result(image)
+    }
+
+    /// Those of each of `images`, which lie back to back. That is faster than one at a time.
+    pub fn scores_each(&self, images: &[f32]) -> Vec<Vec<f64>> {
+        self.evaluator().results(images)
+    }
+
+    fn evaluator(&self) -> &Evaluator<f64> {
+        self.evaluator.get_or_init(|| Evaluator::new(Graph::clone(&self.graph)))
     }
 
     /// The whole network, its epilogue included, as a chain of polynomial layers, or why it is none.

@@ -13,8 +13,8 @@ pub(crate) const VERSION: u32 = 2;
 /// The container is as it was in version 1. What its records hold follows from their plan.
 const CONTAINER_VERSION: u32 = 1;
 pub(crate) const HEADER_BYTES: usize = 64;
-/// More than the largest key of the largest ring.
-const LARGEST_RECORD: u32 = 1 << 30;
+/// More than the largest key of the largest ring. The planner keeps batches and results within it.
+pub(crate) const LARGEST_RECORD: u32 = 1 << 30;
 /// A record's claim of its length is believed only this far before the bytes have arrived.
 const RESERVED_BYTES: usize = 16 << 20;
 /// A record starts with its length, and that again with every bit flipped.

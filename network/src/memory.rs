@@ -9,7 +9,7 @@ use std::path::Path;
 const FIXED_BYTES: usize = 80 << 20;
 /// Weights beyond this size, or beyond this share of the memory, stream from a file.
 const RESIDENT_BYTES: usize = 1_200_000_000;
-const RESIDENT_SHARE: usize = 6;
+const RESIDENT_SHARE: usize = 4;
 /// Tasks that need more than this for each thread take turns, and share the threads.
 const BYTES_A_THREAD: usize = 600_000_000;
 

@@ -4,7 +4,7 @@ use super::ciphertext::{Ciphertext, Polynomials};
 use super::context::{Basis, Tag};
 use super::key_switch::{KeySwitch, Undivided, divided_mask, part};
 use crate::backend::Metadata;
-use crate::ring::{Limb, Ring, SpunProducts};
+use crate::ring::{Limb, Ring, SpunProducts, Terms};
 use crate::spin::{GiantStep, SpunShape};
 use crate::usage::{Key, Operand};
 use crate::{Backend, Evaluator, Packs, Result, Spinning, SpunTerms};
@@ -190,7 +190,11 @@ impl Spinning for Evaluator {
                 let spun = rotation.as_ref().map(|rotation| rotation.apply(words));
                 let words = spun.as_deref().unwrap_or(words);
                 match parts.get_mut(part) {
-                    Some(total) => *total = prime.add(&[total, words]),
+                    Some(total) => {
+                        let addends = [&[words][..], &[], &[]];
+                        let terms = Terms { addends, accumulate: true, ..Terms::default() };
+                        prime.sum_into(std::array::from_mut(total), terms);
+                    }
                     None => parts.push(spun.unwrap_or_else(|| unreachable!("t needs a spin"))),
                 }
             }

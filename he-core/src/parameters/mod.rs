@@ -127,7 +127,7 @@ impl Parameters {
     pub fn seconds(&self, usage: &Usage) -> f64 {
         let chain = &self.chain;
         let own: Vec<u32> = self.special_primes.iter().map(|prime| prime.ilog2() + 1).collect();
-        let [largest, _] = special_sizes(chain).unwrap_or_default();
+        let [largest, ..] = special_sizes(chain).unwrap_or_default();
         let switches = usage.sites.iter().filter_map(|(&site, usage)| {
             if let Some(switch) = self.switches.iter().find(|switch| switch.site == site) {
                 return Some(switch.seconds(chain, usage, &own));

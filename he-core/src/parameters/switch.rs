@@ -15,14 +15,21 @@ const NOISE_MARGIN_BITS: f64 = 4.0;
 /// Every ring has more primes of this size than a chain can take.
 const LEAST_SPECIAL_BITS: u32 = 30;
 
-/// The bits of special primes that fill the chain's ring up to its bound: once with the largest
-/// primes, which allow the largest digits, and once with those whose transforms are the fastest.
-pub(super) fn special_sizes(chain: &Chain) -> Result<[Vec<u32>; 2]> {
+/// The bits of special primes that fill the chain's ring up to its bound: with the largest primes,
+/// which allow the largest digits; with those whose transforms are the fastest; and with one large
+/// one, for the switches that take no other.
+pub(super) fn special_sizes(chain: &Chain) -> Result<[Vec<u32>; 3]> {
     let spare =
         secure_modulus_bits(chain.slots())?.saturating_sub(bits(chain.primes()).ceil() as u32);
-    Ok([MAX_PRIME_BITS, NARROW_PRIME_BITS].map(|size| {
-        let last = Some(spare % size).filter(|&last| last >= LEAST_SPECIAL_BITS);
-        std::iter::repeat_n(size, (spare / size) as usize).chain(last).collect()
+    let (large, narrow) = (MAX_PRIME_BITS, NARROW_PRIME_BITS);
+    Ok([(large, large), (narrow, narrow), (large, narrow)].map(|(first, others)| {
+        let wanted = std::iter::once(first).chain(std::iter::repeat(others));
+        let sizes = wanted.scan(spare, |spare, size| {
+            let size = size.min(*spare);
+            *spare -= size;
+            Some(size)
+        });
+        sizes.take_while(|&size| size >= LEAST_SPECIAL_BITS).collect()
     }))
 }
 

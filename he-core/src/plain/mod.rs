@@ -14,6 +14,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub struct Plain {
     chain: Chain,
     mode: Mode,
+    /// The slots that it computes.
+    length: usize,
     usage: Mutex<Usage>,
 }
 
@@ -68,7 +70,7 @@ impl Plain {
 
     /// Computes exactly.
     pub fn new(chain: Chain) -> Self {
-        Self { chain, mode: Mode::Exact, usage: Mutex::default() }
+        Self { length: chain.slots(), chain, mode: Mode::Exact, usage: Mutex::default() }
     }
 
     /// Adds as much noise as CKKS would, the same on every run.
@@ -78,7 +80,13 @@ impl Plain {
 
     /// Computes no values: only levels, scales and counts.
     pub fn dry(chain: Chain) -> Self {
-        Self { mode: Mode::Dry, ..Self::new(chain) }
+        Self { mode: Mode::Dry, length: 0, ..Self::new(chain) }
+    }
+
+    /// Computes only so many slots, around which rotations wrap, with the noise of the whole ring.
+    /// That is a quick trial of a circuit that treats all its rows alike.
+    pub fn shortened(self, slots: usize) -> Self {
+        Self { length: slots.min(self.length), ..self }
     }
 
     /// What has been done so far.
@@ -118,7 +126,7 @@ impl Plain {
     }
 
     fn zeros(&self) -> Vec<f64> {
-        vec![0.0; if self.mode == Mode::Dry { 0 } else { self.chain.slots() }]
+        vec![0.0; self.length]
     }
 
     /// Rounding leaves a variance of 1/12 in each coefficient, decryption multiplies it by a

@@ -46,7 +46,8 @@ fn add_products(
         };
         let (fours, rest) = sum.terms.as_chunks::<4>();
         for terms in fours.iter().filter(|_| length > 0) {
-            let [(a, b), (c, d), (e, f), (g, h)] = terms.each_ref().map(factors);
+            let ((a, b), (c, d)) = (factors(&terms[0]), factors(&terms[1]));
+            let ((e, f), (g, h)) = (factors(&terms[2]), factors(&terms[3]));
             for (k, total) in totals.iter_mut().enumerate() {
                 *total += (a[k] * b[k] + c[k] * d[k]) + (e[k] * f[k] + g[k] * h[k]);
             }

@@ -194,7 +194,7 @@ impl Prime {
 
     /// They go a stretch at a time, so that shared factors stay in the cache.
     fn add_sums_of_products(&self, mut sums: Vec<SumOfProducts<'_>>) {
-        const STRETCH: usize = 1024;
+        const STRETCH: usize = 512;
         let length = STRETCH.min(self.dimension);
         let mut stretches: Vec<Vec<&mut [u64]>> =
             (0..self.dimension / length).map(|_| Vec::new()).collect();
@@ -209,7 +209,7 @@ impl Prime {
                 parts.for_each(|(all, part)| all.push(part));
             }
         }
-        stretches.par_iter_mut().enumerate().with_min_len(4).for_each(|(index, parts)| {
+        stretches.par_iter_mut().enumerate().with_min_len(8).for_each(|(index, parts)| {
             let mut rest = &mut parts[..];
             for (count, terms) in &terms {
                 let outputs;

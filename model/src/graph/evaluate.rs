@@ -53,6 +53,21 @@ impl<T: Real> Evaluator<T> {
         self.run(images.iter().map(|&pixel| pixel.into()).collect(), |_, _| ())
     }
 
+    /// The result of each image.
+    pub fn results(&self, images: &[f32]) -> Vec<Vec<T>> {
+        let (input, output) = (self.graph.input, self.graph.shape(self.graph.output()));
+        let each = images.chunks(self.batch() * input.size()).flat_map(|images| {
+            self.result(images).chunks(output.size()).map(<[T]>::to_vec).collect::<Vec<_>>()
+        });
+        each.collect()
+    }
+
+    /// How many images go through together.
+    fn batch(&self) -> usize {
+        let sizes = (0..=self.graph.output()).map(|tensor| self.graph.shape(tensor).size());
+        BATCH_VALUES.div_ceil(sizes.max().unwrap_or(1)).max(4)
+    }
+
     /// Runs the images on all cores, with a tally for each part of them, in order.
     /// `see(tally, image, tensor, values)` is shown each tensor of each image.
     pub fn survey<Tally: Send>(
@@ -62,9 +77,7 @@ impl<T: Real> Evaluator<T> {
         see: impl Fn(&mut Tally, usize, usize, &mut [T]) + Sync,
     ) -> Vec<Tally> {
         let size = |tensor| self.graph.shape(tensor).size();
-        let largest = (0..=self.graph.output()).map(size).max().unwrap_or(1);
-        let (batch, part) =
-            (BATCH_VALUES.div_ceil(largest).max(4), images.len().div_ceil(PARTS).max(1));
+        let (batch, part) = (self.batch(), images.len().div_ceil(PARTS).max(1));
         let tally_part = |(number, images): (usize, &[&[f32]])| {
             let mut tally = start();
             for (index, images) in images.chunks(batch).enumerate() {

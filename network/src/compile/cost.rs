@@ -8,20 +8,20 @@ use std::ops::Add;
 use volley_model::blueprint::{Operation, Series};
 
 /// One transform of one slot, in seconds.
-const TRANSFORM: f64 = 4.5e-9;
+const TRANSFORM: f64 = 2.6e-9;
 /// A change of base, as a multiple of its transforms.
-const CONVERSION: f64 = 1.3;
+const CONVERSION: f64 = 1.35;
 /// Reading one limb of a key or a pack from memory, and multiplying by it.
-const READ: f64 = 0.22;
+const READ: f64 = 0.2;
 /// One product of two limbs that are in the cache.
-const PRODUCT: f64 = 0.04;
+const PRODUCT: f64 = 0.06;
 /// Making one limb of a key or a pack, storing it and reading it in again.
-const MAKE: f64 = 4.0;
+const MAKE: f64 = 6.0;
 /// Encoding a vector, before its transforms.
-const ENCODE: f64 = 8.0;
+const ENCODE: f64 = 12.0;
 /// Where memory has a price, packs stream from a file. Each limb is then read and unpacked for
 /// every batch.
-const STREAM: f64 = 1.0;
+const STREAM: f64 = 1.5;
 /// What a step holds only while it runs does not add up over the steps.
 const TRANSIENT: f64 = 0.4;
 const SPECIAL_BITS: usize = 49;

@@ -15,6 +15,9 @@ use volley_model::blueprint::{Blueprint, Channels, Operation, Series, Varies};
 const EIGHTH_POWER_LEVELS: usize = 3;
 const GUARD_LEVELS: usize = 2;
 
+/// The most by which a map's result may exceed the chain's scale.
+pub(super) const MOST_EXTRA_BITS: f64 = 3.0;
+
 /// Tensor 0 is the image, and step `i` gives tensor `i + 1`, as in the blueprint. Moves come
 /// between the blueprint's steps, so the numbers differ.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,6 +40,9 @@ pub(crate) struct Placed {
     pub layout: Layout,
     /// For a linear map, a gather or a move.
     pub arrangement: Option<Arrangement>,
+    /// By how many bits a map's result exceeds the chain's scale.
+    #[serde(default)]
+    pub extra_bits: f64,
     /// Whether its result is bootstrapped, which gives it all levels back.
     pub is_bootstrapped: bool,
     /// If a stage ends after it, that stage's number of tasks.
@@ -150,6 +156,13 @@ impl Design {
         tensor.checked_sub(1).map_or(self.blueprint.input, |step| self.blueprint.steps[step].shape)
     }
 
+    /// The same for so many images, or as few more as its skews allow.
+    pub fn with_fewer_images(&self, images: usize) -> Self {
+        let skews = self.steps.iter().map(|placed| placed.layout.skew);
+        let images = skews.fold(images, usize::max).min(self.batch.images);
+        Self { batch: Batch { images, abreast: 1, ..self.batch }, ..self.clone() }
+    }
+
     /// Checks a design that was read, so that lowering it cannot panic.
     pub fn is_sound(&self) -> bool {
         let Batch { images, row_width, abreast } = self.batch;
@@ -179,6 +192,7 @@ impl Design {
                 (1..=span).contains(&split.modulus) && (-span..=span).contains(&split.first)
             };
             placed.layout.fits(self.batch)
+                && (0.0..=MOST_EXTRA_BITS).contains(&placed.extra_bits)
                 && placed.arrangement.is_none_or(|it| is_near(it.split))
                 && placed
                     .tasks

@@ -6,6 +6,7 @@ use super::design::Design;
 use super::lay_out::{BOOTSTRAPPED_LIMBS, GROWTH, LevelSource, lay_out, levels_ahead};
 use super::layout::Batch;
 use super::lower::{Compiled, HEADROOM_BITS};
+use crate::envelope::LARGEST_RECORD;
 use crate::memory::Footprint;
 use crate::modulus::{PRIME_BITS, SCALE_BITS, least_modulus};
 use crate::{Error, Result};
@@ -20,6 +21,11 @@ const USUAL_BOOTSTRAPPED_DEPTH: usize = 14;
 const MOST_BOOTSTRAPPED_BITS: u32 = 36;
 /// The primes below level 0 of such a chain, roughly.
 const BOOTSTRAPPED_BASE: usize = 3;
+
+/// Up to this scale, the result lies under a narrow prime. Beyond it that would be too coarse.
+const MOST_NARROW_BITS: u32 = 40;
+/// The bits that two narrow special primes save.
+const NARROW_SPECIAL_SAVING: u32 = 8;
 
 const BOOTSTRAPPED_KEY_SHARE: f64 = 0.15;
 
@@ -43,7 +49,7 @@ pub(super) struct Setting {
 pub(super) struct Draft {
     pub setting: Setting,
     pub cost: Cost,
-    design: Design,
+    pub design: Design,
     depth: usize,
 }
 
@@ -80,11 +86,7 @@ impl Draft {
             key_share,
             pack_share: setting.pack_share,
         };
-        let arranger = Arranger::new(
-            prices,
-            Batch::new(slots, images),
-            setting.has_public_weights,
-        );
+        let arranger = Arranger::new(prices, Batch::new(slots, images), setting.has_public_weights);
         let designs = lay_out(blueprint, arranger, levels).into_iter();
         Ok(designs.filter_map(|(design, cost)| Self::finished(design, cost, setting)).collect())
     }
@@ -111,8 +113,8 @@ impl Draft {
             true => (MOST_BOOTSTRAPPED_BITS, BOOTSTRAPPED_BASE as u32),
             false => (SCALE_BITS[1], 1),
         };
-        (SCALE_BITS[0]..=most)
-            .rfind(|&bits| least_modulus(self.depth, bits, base) <= self.setting.ring.1)
+        let allowed = self.setting.ring.1 + NARROW_SPECIAL_SAVING;
+        (SCALE_BITS[0]..=most).rfind(|&bits| least_modulus(self.depth, bits, base) <= allowed)
     }
 
     /// None if it would be insecure.
@@ -129,7 +131,12 @@ impl Draft {
                     let is_lowered =
                         self.design.steps.last().is_some_and(|last| last.arrangement.is_some());
                     let headroom = if is_lowered { 0 } else { HEADROOM_BITS };
-                    (Chain::new(self.setting.ring.0, self.depth, bits, headroom)?, None)
+                    match is_lowered && bits <= MOST_NARROW_BITS {
+                        true => (Chain::narrow(self.setting.ring.0, self.depth, bits)?, None),
+                        false => {
+                            (Chain::new(self.setting.ring.0, self.depth, bits, headroom)?, None)
+                        }
+                    }
                 }
             };
             let compiled = Compiled::new(self.design.clone(), &chain, bootstrap.as_ref())?;
@@ -156,6 +163,16 @@ impl Built {
     pub fn model_bytes(&self) -> usize {
         let encrypted = self.compiled.program.constants.iter().filter(|it| it.is_encrypted);
         encrypted.map(|it| self.parameters.chain().stored_bytes(it.level)).sum()
+    }
+
+    /// Whether a batch and its result each fit one record of a file, with room for their headers.
+    pub fn fits_records(&self) -> bool {
+        let program = &self.compiled.program;
+        let result = program.stages.last().into_iter().flat_map(|stage| stage.tasks.concat());
+        [program.inputs.clone(), result.collect()].iter().all(|operands| {
+            let each = operands.iter().map(|it| self.parameters.chain().stored_bytes(it.level));
+            each.sum::<usize>() <= LARGEST_RECORD as usize / 100 * 99
+        })
     }
 
     pub fn footprint(&self) -> Footprint {

@@ -5,6 +5,7 @@
 //! compares drafts by counting, and `search` finds the scale by trying the best on plain slots.
 
 mod arrange;
+mod balance;
 mod candidates;
 mod cost;
 mod describe;
@@ -19,6 +20,7 @@ mod settings;
 mod slots;
 mod stages;
 mod trial;
+mod tuning;
 mod wiring;
 
 pub(crate) use design::Design;

@@ -1,11 +1,12 @@
 //! Chooses the ring, the batch size and the scale: the cheapest that fit the memory and keep the
 //! scores right.
 
-use super::draft::{Built, Draft};
+use super::draft::Built;
 use super::lay_out::levels_ahead;
-use super::lower::HEADROOM_BITS;
+use super::lower::headroom_bits;
 use super::settings::{PRESSURES, USUAL_BATCH, ranked, settings, tiers};
 use super::trial::Errors;
+use super::tuning::{Tuner, missing_bits};
 use crate::answer::{Precision, coarse, step};
 use crate::modulus::{SCALE_BITS, too_deep};
 use crate::probes::{BELOW_ROUNDING, JUST_BELOW_ROUNDING, Probes};
@@ -39,6 +40,7 @@ struct Goal {
 impl Request<'_> {
     pub fn search(&self) -> Result<Found> {
         let (blueprint, goal) = (&self.fitted.blueprint, self.goal());
+        let tuner = Tuner { fitted: self.fitted, probes: self.probes };
         let (mut best, mut least_memory) = (None::<(Built, Errors)>, None::<usize>);
         let fewer_images =
             if matches!(self.batch_size, BatchSize::Exactly(_)) { 0 } else { USUAL_BATCH.ilog2() };
@@ -50,10 +52,10 @@ impl Request<'_> {
             let mut settings = settings(blueprint, self.batch_size, self.has_public_weights);
             settings.iter_mut().for_each(|setting| setting.images >>= halvings);
             let mut bits = 0;
-            let mut is_short_of_memory = false;
+            let mut is_too_large = false;
             for tier in tiers(settings) {
                 // A larger ring would only need more.
-                if is_short_of_memory {
+                if is_too_large {
                     break;
                 }
                 for (draft, built) in ranked(blueprint, &tier, pressure)? {
@@ -67,18 +69,27 @@ impl Request<'_> {
                         draft.build(first)?
                     };
                     let Some(built) = built else { continue };
+                    if !built.fits_records() {
+                        is_too_large = true;
+                        continue;
+                    }
                     let needed = built.footprint().bytes(1);
                     if available_memory().is_some_and(|it| needed as f64 > WORKER_SHARE * it as f64)
                     {
                         least_memory = Some(least_memory.map_or(needed, |least| least.min(needed)));
-                        is_short_of_memory = true;
+                        is_too_large = true;
                         continue;
                     }
-                    let (built, errors) = self.tuned(&draft, built, [first, most], goal.error)?;
+                    let has_bootstraps = draft.setting.has_bootstraps;
+                    let (built, errors) = tuner.tuned(draft, built, [first, most], goal.error)?;
+                    if !built.fits_records() {
+                        is_too_large = true;
+                        continue;
+                    }
                     if errors.score <= goal.error {
                         return Ok(self.finished(built, errors, goal.decimals));
                     }
-                    if !draft.setting.has_bootstraps {
+                    if !has_bootstraps {
                         bits = built
                             .scale_bits()
                             .saturating_add(missing_bits(errors.score, goal.error).unsigned_abs())
@@ -141,38 +152,6 @@ impl Request<'_> {
         }
     }
 
-    /// At the smallest scale that meets the goal, or else at the largest. A bit halves the error.
-    fn tuned(
-        &self,
-        draft: &Draft,
-        mut built: Built,
-        [mut bits, most]: [u32; 2],
-        goal: f64,
-    ) -> Result<(Built, Errors)> {
-        loop {
-            let errors = built.compiled.errors(
-                (&built.parameters, built.bootstrap.as_ref()),
-                self.fitted,
-                self.probes,
-            )?;
-            let next = bits
-                .saturating_add_signed(missing_bits(errors.score, goal))
-                .clamp(SCALE_BITS[0], most);
-            let Some(other) = (next != bits).then(|| draft.build(next)).transpose()?.flatten()
-            else {
-                return Ok((built, errors));
-            };
-            if next < bits {
-                let more = f64::from(bits - next).exp2();
-                return Ok((
-                    other,
-                    Errors { score: errors.score * more, known: errors.known * more },
-                ));
-            }
-            (built, bits) = (other, next);
-        }
-    }
-
     /// Gives up decimals, where no draft met the goal.
     fn settle(&self, best: Option<(Built, Errors)>, goal: &Goal) -> Result<Found> {
         let Some((built, errors)) = best else { return Err(self.misfit()) };
@@ -190,7 +169,7 @@ impl Request<'_> {
     fn misfit(&self) -> Error {
         Error::Unplannable(match self.batch_size {
             BatchSize::Exactly(images) => format!("the network does not fit in rows for {images} images a batch; use a smaller --batch-size"),
-            _ => "a layer needs more than four million products of ciphertexts, even with one image a batch; use smaller images or fewer channels".into(),
+            _ => "even with one image a batch, a layer needs more than four million products of ciphertexts, or the batch more than 1 GiB; use smaller images or fewer channels".into(),
         })
     }
 
@@ -202,18 +181,7 @@ impl Request<'_> {
             * step(decimals)
             * (unit / coarse(self.probes.largest_score())).min(1.0);
         let known_within = in_steps.max(coarse(KNOWN_WITHIN[1] * errors.known));
-        (
-            built,
-            Precision {
-                score_bound: unit * f64::from(HEADROOM_BITS - 1).exp2(),
-                decimals,
-                known_within,
-            },
-            errors.score,
-        )
+        let score_bound = unit * f64::from(headroom_bits(built.parameters.chain()) - 1).exp2();
+        (built, Precision { score_bound, decimals, known_within }, errors.score)
     }
-}
-
-fn missing_bits(error: f64, goal: f64) -> i32 {
-    (error / goal).log2().ceil().clamp(-64.0, 64.0) as i32
 }

@@ -37,14 +37,27 @@ impl Compiled {
         rehearsal.run(&self.program, bootstrap, &constants, &images)
     }
 
-    pub fn errors(
+    /// A large batch has more rows than there are probes, so a smaller one stands in for it.
+    pub fn errors(&self, keying: Keying<'_>, fitted: &Fitted, probes: &Probes) -> Result<Errors> {
+        let smaller = self.design.with_fewer_images(probes.images.len().next_power_of_two());
+        match keying {
+            (parameters, None) if smaller.batch.images < self.design.batch.images => {
+                Self::new(smaller, parameters.chain(), None)?.own_errors(keying, fitted, probes)
+            }
+            _ => self.own_errors(keying, fitted, probes),
+        }
+    }
+
+    /// On its own rows, which may be fewer than the ring has.
+    pub(super) fn own_errors(
         &self,
         keying: Keying<'_>,
         fitted: &Fitted,
         probes: &Probes,
     ) -> Result<Errors> {
+        let (plain, batch) = (Plain::noisy(keying.0.chain().clone()), self.design.batch);
         let (rehearsal, pixels) =
-            (Rehearsal::once(Plain::noisy(keying.0.chain().clone())), probes.pixels(self.design.batch.images));
+            (Rehearsal::once(plain.shortened(batch.slots())), probes.pixels(batch.images));
         let answers = match self.rehearse(&rehearsal, keying, &fitted.weights, &pixels) {
             // A weight came to more than a double holds.
             Err(Error::Scheme(he_core::Error::Operand(_))) => {

@@ -99,9 +99,12 @@ impl Plan {
         pixels: &[f32],
     ) -> Result<Vec<Vec<f64>>> {
         match (self.code(), self.secrets(model)?) {
-            (Code::Compiled(compiled), Secrets::Fitted(fitted)) => {
-                compiled.rehearse(rehearsal, (self.parameters(), self.bootstrap()), &fitted.weights, pixels)
-            }
+            (Code::Compiled(compiled), Secrets::Fitted(fitted)) => compiled.rehearse(
+                rehearsal,
+                (self.parameters(), self.bootstrap()),
+                &fitted.weights,
+                pixels,
+            ),
             (Code::Version1(translation), Secrets::Version1(plain)) => {
                 translation.rehearse(rehearsal, plain, pixels)
             }

@@ -69,7 +69,10 @@ impl Choices {
             Form::Network(network) => {
                 let Network { design, epilogue, bootstrap, .. } = &**network;
                 bootstrap.iter().try_for_each(|it| it.validate(chain))?;
-                if !design.is_sound() || epilogue.input() != design.output().shape() {
+                if !design.is_sound()
+                    || design.batch.slots() != chain.slots()
+                    || epilogue.input() != design.output().shape()
+                {
                     return Err(contradiction());
                 }
                 Compiled::new(design.clone(), chain, bootstrap.as_ref()).map(Code::Compiled)

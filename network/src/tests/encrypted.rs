@@ -1,7 +1,10 @@
 //! The roles under real encryption.
 
 use super::{Parties, evaluated, fast_plan, fixture, largest_error, random_images};
-use crate::{EncryptedModel, Engine, Error, EvaluationKeys, Plan, PlanOptions, generate_keys};
+use crate::plan::Code;
+use crate::{
+    BatchSize, EncryptedModel, Engine, Error, EvaluationKeys, Plan, PlanOptions, generate_keys,
+};
 use volley_model::sequential::{Dense, Layer};
 
 #[test]
@@ -13,6 +16,20 @@ fn kernels_give_the_same_alone_or_together() {
     assert!(alone.to_bytes().unwrap() == together.to_bytes().unwrap());
     assert_eq!((alone.batch(), alone.images()), (3, 7));
     assert!(largest_error(&model, &images, &parties.secret.decrypt(&alone).unwrap()) < 1e-4);
+}
+
+#[test]
+fn a_large_batch_spins_its_rows_abreast() {
+    let (mut builder, cubic) = (super::random::Builder::new(3, [1, 6, 6]), [0.1, 0.5, 0.3, -0.2]);
+    let model = builder.dense(16).polynomial(&cubic).dense(8).build();
+    let options = PlanOptions { batch_size: BatchSize::Exactly(4096), ..PlanOptions::default() };
+    let (plan, prepared) = Plan::with_options(&model, &options).unwrap();
+    let Code::Compiled(compiled) = plan.code() else { panic!("the fast schedule has a design") };
+    assert_eq!(compiled.design.batch.abreast, 64);
+    assert!(compiled.design.output().skew > 1);
+    let images = random_images(&model, 4000);
+    let scores = Parties::prepared(&plan, &prepared).scores(0, &images).unwrap();
+    assert!(largest_error(&model, &images, &scores) < 1e-4);
 }
 
 #[test]

@@ -13,7 +13,7 @@ fn the_papers_architecture_keeps_its_budgets() {
     assert_eq!(["batch_size", "depth"].map(figure), [32, 7]);
     assert_eq!([0, 1].map(|stage| summary["stages"][stage]["tasks"].as_u64()), [Some(4), Some(1)]);
     for (name, most) in [
-        ("log_qp", 868),
+        ("log_qp", 430),
         ("worker_memory_bytes", 1_400_000_000),
         ("model_bytes", 400_000_000),
         ("batch_bytes", 3_000_000),
@@ -21,6 +21,23 @@ fn the_papers_architecture_keeps_its_budgets() {
     ] {
         assert!(figure(name) <= most, "{name} is {}", figure(name));
     }
+}
+
+/// At equal scales throughout, its four decimals would need the next ring.
+#[test]
+fn balanced_precision_keeps_the_bundled_model_in_the_smaller_ring() {
+    let model = crate::Model::load("../coordinator/assets/mnist.onnx".as_ref()).unwrap();
+    let plan = fast_plan(&model);
+    assert_eq!(["ring_dimension", "decimals"].map(|name| figure(&plan, name)), [16384, 4]);
+}
+
+#[test]
+fn a_batch_of_large_images_fits_one_record_of_a_file() {
+    let mut builder = Builder::new(2, [3, 512, 512]);
+    builder.conv(1, 4, 4, 0).polynomial(&[0.0, 0.5, 0.1]);
+    builder.conv(1, 4, 4, 0).polynomial(&[0.0, 0.5, 0.1]).dense(2);
+    let plan = fast_plan(&builder.build());
+    assert!(figure(&plan, "batch_size") < 32 && figure(&plan, "batch_bytes") < 1 << 30);
 }
 
 #[test]

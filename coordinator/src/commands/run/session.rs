@@ -86,7 +86,7 @@ impl<'a> Session<'a> {
                 let evaluate = |batch| {
                     let range = batching.images_of(batch);
                     let scores = simulator.scores_each(&wild.replace(images, range.clone()));
-                    let plain = plain_scores(model, &images.pixels(range.clone()));
+                    let plain = model.scores_each(&images.pixels(range.clone()));
                     (batch, scores.map(|scores| wild.withhold(scores, range)), plain)
                 };
                 for (batch, scores, plain) in
@@ -130,12 +130,7 @@ impl<'a> Session<'a> {
                 ensure!(result.batch() == batch, "batch {batch} came back as {}", result.batch());
                 Ok(wild.withhold(keys.secret.decrypt_each(&result)?, batching.images_of(batch)))
             })?;
-            anyhow::Ok((
-                batch,
-                scores,
-                comparing.time(|| plain_scores(model, &pixels(batch))),
-                spans,
-            ))
+            anyhow::Ok((batch, scores, comparing.time(|| model.scores_each(&pixels(batch))), spans))
         };
 
         let (mut progress, mut all_spans) = (Progress::new("Evaluating", images.len()), Vec::new());
@@ -177,8 +172,4 @@ impl<'a> Session<'a> {
         self.timeline = timeline;
         Ok(())
     }
-}
-
-fn plain_scores(model: &Model, pixels: &[f32]) -> Vec<Vec<f64>> {
-    pixels.par_chunks(model.input().size()).map(|image| model.scores(image)).collect()
 }

@@ -43,8 +43,7 @@ fn multiplied_out(prime: &Prime, [y, quadratic, linear]: [[&[u64]; 2]; 3]) -> [L
     let square: [Limb; 3] = prime.sum(Terms { products: &factors, addends, ..Terms::default() });
     drop(shifted);
     let factors = [y[0], y[1], &square[0], &square[1]];
-    let [first, second, third] =
-        prime.sum(Terms { products: &factors, ..Terms::default() });
+    let [first, second, third] = prime.sum(Terms { products: &factors, ..Terms::default() });
     let (factors, carried) = ([&square[2], y[0], y[1]], [&third[..]]);
     let [third, fourth] =
         prime.sum(Terms { products: &factors, addends: [&carried, &[], &[]], ..Terms::default() });

@@ -1,3 +1,4 @@
+mod cubic;
 mod operations;
 mod security;
 mod spin;

@@ -150,6 +150,11 @@ unsafe impl<V: Vector> Lanes for Residues<V> {
     }
 
     #[inline(always)]
+    fn joined(self, left: Self::Sum, right: Self::Sum) -> Self::Sum {
+        (left.0 + (right.0 - self.all(self.anchor)), left.1 + right.1)
+    }
+
+    #[inline(always)]
     fn reduce(self, (high, low): Self::Sum) -> V {
         self.centered(self.centered(high - self.all(self.anchor)) + low)
     }

@@ -150,6 +150,11 @@ unsafe impl<I: Instructions> Lanes for Ifma<I> {
         (self.cpu.add_low(low, a, b), self.cpu.add_high(high, a, b))
     }
 
+    #[inline(always)]
+    fn joined(self, left: Self::Sum, right: Self::Sum) -> Self::Sum {
+        (self.cpu.add(left.0, right.0), self.cpu.add(left.1, right.1))
+    }
+
     /// Shoup's products of the high half by the radix and of the low half by one are each below
     /// twice the prime, and share their last step.
     #[inline(always)]

@@ -43,6 +43,8 @@ pub(super) unsafe trait Lanes: Copy + Send + Sync + 'static {
     fn zero(self) -> Self::Sum;
     fn add(self, sum: Self::Sum, words: Self::Words) -> Self::Sum;
     fn multiply_add(self, sum: Self::Sum, left: Self::Words, right: Self::Words) -> Self::Sum;
+    /// The sum of two sums, which together hold no more than one may.
+    fn joined(self, left: Self::Sum, right: Self::Sum) -> Self::Sum;
     fn reduce(self, sum: Self::Sum) -> Self::Words;
     /// Reduces a sum that holds no product.
     fn reduce_addends(self, sum: Self::Sum) -> Self::Words;

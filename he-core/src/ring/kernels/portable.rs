@@ -88,6 +88,11 @@ unsafe impl Lanes for Scalar {
     }
 
     #[inline]
+    fn joined(self, left: u128, right: u128) -> u128 {
+        left + right
+    }
+
+    #[inline]
     fn reduce(self, sum: u128) -> u64 {
         let high = self.modulus.times((sum >> 64) as u64, self.two_to_the_64);
         self.modulus.shrink(high + self.reduce_addends(sum))

@@ -29,6 +29,8 @@ pub(crate) struct Combination<'a> {
 const PREFETCH_WORDS: usize = 48;
 /// The most factors that one pass reads side by side. More, and the memory system loses track.
 const STREAMS_A_PASS: usize = 16;
+/// Products of ciphertexts go a stretch at a time and share their factors, so a pass takes more.
+const PRODUCTS_A_PASS: usize = 12;
 /// The most addends of an output in one pass.
 const ADDENDS_A_PASS: usize = 3;
 /// Words of a larger prime make large quotients, which doubles round only below 2^51.
@@ -55,8 +57,11 @@ pub(super) fn sum<L: Lanes>(
         let scaled = take(&mut rest.scaled, room.min(SCALED_A_PASS));
         room -= scaled.len();
         // The middle output of a ciphertext product takes two products from each group.
-        let groups = if arity == 4 { room / 2 } else { room };
-        let products = take(&mut rest.products, groups.min(STREAMS_A_PASS / arity) * arity);
+        let groups = match arity {
+            4 => (room / 2).min(PRODUCTS_A_PASS),
+            _ => room.min(STREAMS_A_PASS / arity),
+        };
+        let products = take(&mut rest.products, groups * arity);
         let part = Terms { products, scaled, addends, accumulate: rest.accumulate };
         // SAFETY: the assertions above cover every operand and every unrolled step.
         unsafe {
@@ -155,8 +160,10 @@ unsafe fn pass<L: Lanes, const OUTPUTS: usize, const UNROLL: usize>(
             };
         }
         let mut sums = [[lanes.zero(); OUTPUTS]; UNROLL];
+        // The middle output's two products would otherwise wait for each other.
+        let mut crossed = [lanes.zero(); UNROLL];
         for group in terms.products.chunks_exact(OUTPUTS + 1) {
-            for factor in &group[2 * (OUTPUTS / 3)..] {
+            for factor in group {
                 prefetch!(factor);
             }
             for step in 0..UNROLL {
@@ -167,13 +174,18 @@ unsafe fn pass<L: Lanes, const OUTPUTS: usize, const UNROLL: usize>(
                     sum[1] = lanes.multiply_add(sum[1], first, fourth);
                     sum[0] = lanes.multiply_add(sum[0], first, third);
                     sum[2] = lanes.multiply_add(sum[2], second, fourth);
-                    sum[1] = lanes.multiply_add(sum[1], second, third);
+                    crossed[step] = lanes.multiply_add(crossed[step], second, third);
                 } else {
                     for output in 0..OUTPUTS {
                         let factor = load!(group[output + 1], step);
                         sum[output] = lanes.multiply_add(sum[output], first, factor);
                     }
                 }
+            }
+        }
+        if OUTPUTS == 3 {
+            for step in 0..UNROLL {
+                sums[step][1] = lanes.joined(sums[step][1], crossed[step]);
             }
         }
         for (words, constant) in terms.scaled {

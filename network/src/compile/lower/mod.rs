@@ -6,6 +6,7 @@ mod linear;
 use super::design::{Design, Placed, map_of};
 use super::stages::task_of;
 use super::wiring::{Pattern, Wiring, wire};
+use crate::modulus::PRIME_BITS;
 use crate::program::polynomial::Activation;
 use crate::program::{Constant, Handle, Program, Recorder};
 use guard::Guard;
@@ -15,10 +16,13 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use volley_model::blueprint::{Operation, Series, Varies};
 
-/// A result's scale is at most this, so that one prime of 49 bits holds its headroom too.
-const RESULT_SCALE_BITS: i32 = 41;
 /// Scores may exceed the largest that the plan was tried on by this power of two.
 pub(super) const HEADROOM_BITS: u32 = 7;
+
+/// That power on a chain. A narrow one gives up a bit of it, for the result's precision.
+pub(super) fn headroom_bits(chain: &Chain) -> u32 {
+    HEADROOM_BITS - u32::from(chain.base_bits() < PRIME_BITS)
+}
 
 /// What a constant holds. `step` counts the design's steps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,9 +68,6 @@ impl Compiled {
         chain: &Chain,
         bootstrap: Option<&BootstrapParameters>,
     ) -> Result<Self> {
-        if design.batch.slots() != chain.slots() {
-            return Err(Error::Operand("its rows do not fill a ciphertext".into()));
-        }
         let wirings = design
             .steps
             .iter()
@@ -160,12 +161,13 @@ impl Lowering<'_> {
     }
 
     fn scale_after(&self, index: usize) -> f64 {
-        let scale = self.recorder.chain().scale();
-        if index + 1 == self.design.steps.len() {
-            scale.min(2f64.powi(RESULT_SCALE_BITS))
-        } else {
-            scale
+        let chain = self.recorder.chain();
+        if index + 1 < self.design.steps.len() {
+            return chain.scale() * self.design.steps[index].extra_bits.exp2();
         }
+        // One prime holds the result, its headroom and its sign.
+        let room = chain.base_bits().min(PRIME_BITS) - headroom_bits(chain) - 1;
+        chain.scale().min(f64::from(room).exp2())
     }
 
     /// The results, and for a series also the eighth powers of its inputs.
@@ -201,7 +203,8 @@ impl Lowering<'_> {
                     if self.design.has_whole_cubics =>
                 {
                     let (fetch, level, scale) = (coefficients(varies), x.level(), x.scale());
-                    let (linear, quadratic) = (fetch(1, level, scale * scale)?, fetch(2, level, scale)?);
+                    let (linear, quadratic) =
+                        (fetch(1, level, scale * scale)?, fetch(2, level, scale)?);
                     Ok((recorder.cubic(x, &quadratic, &linear)?, None))
                 }
                 Some(&Operation::Polynomial { degree, is_monic, varies }) => Ok((

@@ -17,7 +17,7 @@ use wiring::Chunk;
 pub(crate) use wiring::Wiring;
 
 /// So many sums go down the rows together, and keep the packs' rows in the first-level cache.
-const SUMS_ABREAST: usize = 8;
+const SUMS_ABREAST: usize = 4;
 
 /// Compiles an unsafe block for the instructions of `$lanes`.
 macro_rules! enabled {

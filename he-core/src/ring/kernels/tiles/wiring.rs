@@ -4,7 +4,7 @@ use crate::SpunTerms;
 use std::ops::Range;
 
 /// The inputs and packs of a chunk, unless more than these are all linked to each other.
-const OPERANDS_A_CHUNK: usize = 64;
+const OPERANDS_A_CHUNK: usize = 128;
 
 /// The kernels rely on its indices, so only [`Wiring::new`] makes one.
 pub(crate) struct Wiring {
