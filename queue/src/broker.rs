@@ -59,6 +59,11 @@ pub trait Broker: Send + Sync + 'static {
     /// tasks gets none that an idle worker could take.
     fn claim(&self, job: &str, worker: &Worker, busy: bool) -> Result<Offer>;
 
+    /// Up to `most` further claims for a busy worker, where one call costs less than several.
+    fn claim_more(&self, _job: &Job, _worker: &Worker, _most: usize) -> Result<Vec<Claim>> {
+        Ok(Vec::new())
+    }
+
     /// The batch for the first stage, and otherwise every output of the stage before, in order.
     fn inputs(&self, claim: &Claim) -> Result<Vec<Arc<Self::Payload>>>;
 

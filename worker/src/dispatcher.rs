@@ -53,7 +53,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
                 Ok(answer) => {
                     self.turn.get_or_insert_with(|| (job.into(), Instant::now()));
                     match answer {
-                        Answer::Tasks(claim) => self.start(claim)?,
+                        Answer::Tasks(claim) => self.start_with_more(claim)?,
                         _ => self.await_change(&[job], busy)?,
                     }
                     continue;
@@ -95,7 +95,7 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
             if is_next_job || self.turn_is_over() {
                 self.turn = Some((job.into(), Instant::now()));
             }
-            self.start(claim)?;
+            self.start_with_more(claim)?;
         }
         Ok(Ending::Stopped)
     }
@@ -176,6 +176,22 @@ impl<'a, B: Broker<Payload: Payload>> Dispatcher<'a, B> {
             }
         }
         Ok(None)
+    }
+
+    /// Fills whatever room is left with claims on the same job.
+    fn start_with_more(&self, claim: Claim) -> Result<(), ServeError> {
+        let (Shared { broker, held, .. }, job) = (&*self.shared, claim.job.clone());
+        self.start(claim)?;
+        let more = match held.room() {
+            0 | 1 => return Ok(()),
+            room => broker.claim_more(&job, &self.settings.worker, room),
+        };
+        match more {
+            Ok(claims) => Ok(claims.into_iter().try_for_each(|claim| self.start(claim))?),
+            Err(error @ (Error::Unreachable { .. } | Error::Interrupted)) => Err(error.into()),
+            // The next claim learns what became of the job.
+            Err(_) => Ok(()),
+        }
     }
 
     fn start(&self, claim: Claim) -> std::io::Result<()> {

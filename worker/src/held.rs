@@ -8,7 +8,7 @@
 use std::collections::BTreeMap;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use volley_network::Plan;
 use volley_queue::{Broker, Claim};
 
@@ -51,25 +51,31 @@ enum Phase {
     Storing,
 }
 
+struct Entry {
+    claim: Claim,
+    phase: Phase,
+    since: Instant,
+}
+
 struct Board {
-    claims: BTreeMap<u64, (Claim, Phase)>,
+    claims: BTreeMap<u64, Entry>,
     capacity: Capacity,
 }
 
 impl Board {
     fn count(&self, is_wanted: impl Fn(Phase) -> bool) -> usize {
-        self.claims.values().filter(|(_, phase)| is_wanted(*phase)).count()
+        self.claims.values().filter(|entry| is_wanted(entry.phase)).count()
     }
 
     fn set(&mut self, ticket: u64, phase: Phase) {
-        self.claims.entry(ticket).and_modify(|claim| claim.1 = phase);
+        self.claims.entry(ticket).and_modify(|entry| entry.phase = phase);
     }
 
     /// The burst goes once no claim is left to follow those that compute.
     fn release_burst_if_due(&mut self) {
         if self.count(|phase| phase <= Phase::Computing) <= self.capacity.computing {
-            let computed = self.claims.values_mut().filter(|(_, phase)| *phase == Phase::Computed);
-            computed.for_each(|(_, phase)| *phase = Phase::Storing);
+            let computed = self.claims.values_mut().filter(|entry| entry.phase == Phase::Computed);
+            computed.for_each(|entry| entry.phase = Phase::Storing);
         }
     }
 }
@@ -105,7 +111,7 @@ impl Held {
     pub fn add(&self, claim: Claim) -> u64 {
         let claims = &mut lock(&self.board).claims;
         let ticket = claims.last_key_value().map_or(0, |(last, _)| last + 1);
-        claims.insert(ticket, (claim, Phase::Fetching));
+        claims.insert(ticket, Entry { claim, phase: Phase::Fetching, since: Instant::now() });
         ticket
     }
 
@@ -114,7 +120,7 @@ impl Held {
         let board = self.change(|board| board.set(ticket, Phase::Ready));
         let must_wait = |board: &mut Board| {
             board.count(|phase| phase == Phase::Computing) >= board.capacity.computing
-                || board.claims.range(..ticket).any(|(_, (_, phase))| *phase == Phase::Ready)
+                || board.claims.range(..ticket).any(|(_, entry)| entry.phase == Phase::Ready)
         };
         let woken = self.changed.wait_while(board, must_wait);
         woken.unwrap_or_else(PoisonError::into_inner).set(ticket, Phase::Computing);
@@ -124,7 +130,7 @@ impl Held {
     /// Ends this claim's turn, and waits until its outputs are to be stored.
     pub fn await_burst(&self, ticket: u64) {
         let board = self.change(|board| board.set(ticket, Phase::Computed));
-        let must_wait = |board: &mut Board| board.claims[&ticket].1 == Phase::Computed;
+        let must_wait = |board: &mut Board| board.claims[&ticket].phase == Phase::Computed;
         drop(self.changed.wait_timeout_while(board, LONGEST_WAIT_FOR_BURST, must_wait));
     }
 
@@ -136,8 +142,20 @@ impl Held {
         lock(&self.board).claims.len()
     }
 
+    /// How many more it may hold.
+    pub fn room(&self) -> usize {
+        let board = lock(&self.board);
+        board.capacity.held.saturating_sub(board.claims.len())
+    }
+
     pub fn all(&self) -> Vec<Claim> {
-        lock(&self.board).claims.values().map(|(claim, _)| claim.clone()).collect()
+        self.older_than(Duration::ZERO)
+    }
+
+    fn older_than(&self, age: Duration) -> Vec<Claim> {
+        let board = lock(&self.board);
+        let entries = board.claims.values().filter(|entry| entry.since.elapsed() >= age);
+        entries.map(|entry| entry.claim.clone()).collect()
     }
 
     /// Waits up to `patience` for fewer than `limit` claims, and for room for another. Returns how
@@ -149,10 +167,11 @@ impl Held {
         (!is_full(&mut board)).then_some(board.claims.len())
     }
 
-    /// Renews every lease three times within its length, until `ended` loses its sender.
+    /// Renews every lease three times within its length, until `ended` loses its sender. A claim
+    /// that is new can wait for the next time, and a short one ends before that.
     pub fn heartbeat(&self, broker: &impl Broker, lease: Duration, ended: &Receiver<()>) {
         while ended.recv_timeout(lease / 3) == Err(RecvTimeoutError::Timeout) {
-            for claim in self.all() {
+            for claim in self.older_than(lease / 6) {
                 // A lost lease shows when the outputs are offered.
                 if let Err(error) = broker.renew(&claim) {
                     tracing::debug!("cannot renew a lease: {error}");

@@ -32,6 +32,35 @@ fn writer(bytes: &[u8]) -> impl Fn(&mut dyn Write) -> io::Result<()> + Sync {
     move |to| to.write_all(bytes)
 }
 
+impl RedisBroker {
+    /// Whether the job is done, and up to `most` claims.
+    fn claims(
+        &self,
+        job: &Job,
+        worker: &Worker,
+        busy: bool,
+        most: usize,
+    ) -> Result<(bool, Vec<Claim>)> {
+        let (answer, replies): (String, Vec<ClaimReply>) =
+            self.on_job(&scripts::CLAIM, job, (consumer(worker), busy, most))?;
+        let claims = replies.into_iter().map(|reply| {
+            let (run, store, stage, stage_tasks, batch, kernels, entries, inputs) = reply;
+            Ok(Claim {
+                job: Job { name: job.name.clone(), run, store },
+                stage,
+                batch,
+                kernels,
+                worker: worker.clone(),
+                stage_tasks,
+                carried: Vec::new(),
+                entries,
+                inputs: BlobRef::parse_all(&inputs)?,
+            })
+        });
+        Ok((answer == "done", claims.collect::<Result<_>>()?))
+    }
+}
+
 impl Broker for RedisBroker {
     type Payload = Vec<u8>;
 
@@ -95,24 +124,16 @@ impl Broker for RedisBroker {
 
     fn claim(&self, job: &str, worker: &Worker, busy: bool) -> Result<Offer> {
         let named = any_run(job)?;
-        let (answer, mut claims): (String, Vec<ClaimReply>) =
-            self.on_job(&scripts::CLAIM, &named, (consumer(worker), busy))?;
-        let Some((run, store, stage, stage_tasks, batch, kernels, entries, inputs)) = claims.pop()
-        else {
-            let is_done = answer == "done" && self.is_done_for_good(&named)?;
-            return Ok(if is_done { Offer::Done } else { Offer::Nothing });
-        };
-        Ok(Offer::Tasks(Claim {
-            job: Job { name: named.name, run, store },
-            stage,
-            batch,
-            kernels,
-            worker: worker.clone(),
-            stage_tasks,
-            carried: Vec::new(),
-            entries,
-            inputs: BlobRef::parse_all(&inputs)?,
-        }))
+        let (is_done, mut claims) = self.claims(&named, worker, busy, 1)?;
+        Ok(match claims.pop() {
+            Some(claim) => Offer::Tasks(claim),
+            None if is_done && self.is_done_for_good(&named)? => Offer::Done,
+            None => Offer::Nothing,
+        })
+    }
+
+    fn claim_more(&self, job: &Job, worker: &Worker, most: usize) -> Result<Vec<Claim>> {
+        Ok(self.claims(job, worker, true, most)?.1)
     }
 
     fn inputs(&self, claim: &Claim) -> Result<Vec<Arc<Vec<u8>>>> {

@@ -66,6 +66,27 @@ fn siblings_are_split_only_for_workers_that_would_idle() {
 }
 
 #[test]
+fn several_claims_come_in_one_call_but_none_past_an_idle_worker() {
+    let server = RedisServer::start(&[]);
+    let broker = connect(&server);
+    let job = broker.open(NAME, &spec(&[4, 1], 6), &[]).unwrap();
+    assert!(try_claim(&broker, &worker("idle"), false).is_none());
+    submit(&broker, &job, 0..6);
+    let mut held = Vec::new();
+    for (most, batches) in [(2, vec![0, 1]), (9, vec![2, 3, 4]), (9, vec![])] {
+        let claims = broker.claim_more(&job, &worker("a"), most).unwrap();
+        assert_eq!(claims.iter().map(|claim| claim.batch).collect::<Vec<_>>(), batches);
+        assert!(claims.iter().all(|claim| claim.kernels == [0, 1, 2, 3]));
+        held.extend(claims);
+    }
+    held.push(claim(&broker, "idle"));
+    held.iter().for_each(|claim| evaluate(&broker, claim));
+    drain(&broker);
+    assert_eq!(result(&broker, &job, 3), "0(0(b3),1(b3),2(b3),3(b3))");
+    assert_eq!(broker.status(NAME).unwrap().retries, 0);
+}
+
+#[test]
 fn a_merge_waits_for_all_its_kernels_in_whatever_order_they_end() {
     let (_server, broker, job) = submitted(&[2, 1], 1);
     let held = claim(&broker, "a");
