@@ -87,6 +87,8 @@ services:
       - exchange:/work/exchange
       - ${FILES:-./files}/model:/work/files/model:ro
       - ${FILES:-./files}/images:/work/files/images:ro
+      # For weights that do not fit in memory, so it is a volume and no tmpfs.
+      - /tmp
 
   worker:
     <<: *confined
@@ -98,12 +100,14 @@ services:
       VOLLEY_LEASE:
       VOLLEY_CACHE: cache
       VOLLEY_CACHE_GB:
+      VOLLEY_MEMORY_GB:
     restart: on-failure:5
     deploy:
       replicas: ${WORKERS:-2}
     volumes:
       - cache:/work/cache
       - control:/work/control:ro
+      - /tmp
 
   # Makes the keys and decrypts the results. It alone has the secret key, and it never has the model.
   decryptor:

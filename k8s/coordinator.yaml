@@ -65,6 +65,10 @@ spec:
             - {name: files, subPath: exchange, mountPath: /work/exchange}
             - {name: files, subPath: model, mountPath: /work/files/model, readOnly: true}
             - {name: files, subPath: images, mountPath: /work/files/images, readOnly: true}
+            - {name: tmp, mountPath: /tmp}
       volumes:
         - name: files
           persistentVolumeClaim: {claimName: files}
+        # For weights that do not fit in memory.
+        - name: tmp
+          emptyDir: {}

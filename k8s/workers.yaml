@@ -1,5 +1,5 @@
 # A work queue: without `completions`, the Job is over once a worker exits 0, and a worker does
-# that only when every image is answered. Workers mount only their cache.
+# that only when every image is answered. Workers mount only empty folders.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -57,6 +57,10 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: cache, mountPath: /work/cache}
+            - {name: tmp, mountPath: /tmp}
       volumes:
         - name: cache
           emptyDir: {sizeLimit: 21Gi}
+        # For weights that do not fit in memory.
+        - name: tmp
+          emptyDir: {}

@@ -58,7 +58,14 @@ class Confinement(unittest.TestCase):
         ]
         self.assertEqual(holders, ["decryptor"])
         kinds = [set(volume) for volume in pods()["workers"]["spec"]["volumes"]]
-        self.assertEqual(kinds, [{"name", "emptyDir"}])
+        self.assertEqual(kinds, [{"name", "emptyDir"}] * 2)
+
+    def test_whoever_holds_the_model_has_a_disk_for_temporary_files(self) -> None:
+        for name in "coordinator", "workers":
+            with self.subTest(name):
+                spec = pods()[name]["spec"]
+                mounts = {it["mountPath"]: it for it in spec["containers"][0]["volumeMounts"]}
+                self.assertIn({"name": mounts["/tmp"]["name"], "emptyDir": {}}, spec["volumes"])
 
     def test_every_pod_is_restricted(self) -> None:
         for name, pod in pods().items():

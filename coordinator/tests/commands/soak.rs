@@ -1,6 +1,6 @@
 //! Random faults, one after another, while jobs run behind a Sentinel and a store.
 //!
-//! For a long run: `SOAK_FAULTS=200 SOAK_SEED=2 cargo test --workspace --test commands soak`, and with
+//! For a long run: `SOAK_FAULTS=200 SOAK_SEED=2 cargo test --workspace --tests soak`, and with
 //! `SOAK_STORE=s3` on MinIO. The seed fixes the draws, though not how they fall between the tasks.
 
 use std::collections::BTreeMap;

@@ -50,6 +50,10 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: cache, mountPath: /work/cache}
+            - {name: tmp, mountPath: /tmp}
       volumes:
         - name: cache
           emptyDir: {sizeLimit: 21Gi}
+        # For weights that do not fit in memory.
+        - name: tmp
+          emptyDir: {}
