@@ -11,6 +11,7 @@ use object_store::path::Path;
 use object_store::{ObjectStoreExt, PutPayload};
 use std::collections::HashSet;
 use std::io;
+use std::io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
 use tokio::runtime::Runtime;
 
 const CHUNK_BYTES: usize = 16 << 20;
@@ -43,9 +44,16 @@ impl ObjectBlobs {
     /// Only a new job makes a missing folder. To everyone else, it is a volume that is not mounted.
     pub fn create_folder(&self) -> Result<()> {
         let Some(folder) = &self.location.folder else { return Ok(()) };
-        let refused =
-            |error: io::Error| self.location.refused(format!("cannot make the folder: {error}"));
-        std::fs::create_dir_all(folder).map_err(refused)
+        let explained = |error: io::Error| {
+            let cause = format!("cannot make the folder: {error}");
+            match error.kind() {
+                PermissionDenied | ReadOnlyFilesystem => self.location.refused(cause),
+                _ if folder.ancestors().any(|path| path.is_file()) => self.location.refused(cause),
+                // Such as a full volume, a stale mount, or a link to a volume that is away.
+                _ => self.location.unavailable(cause),
+            }
+        };
+        self.patience.keep_trying(|| std::fs::create_dir_all(folder).map_err(explained))
     }
 
     fn path(&self, name: &str) -> Path {

@@ -122,6 +122,26 @@ fn an_absent_store_is_waited_for_until_patience_runs_out() {
 }
 
 #[test]
+fn a_new_job_waits_for_an_absent_store_but_not_for_a_file_in_its_place() {
+    let (store, server) = (Store::new(), RedisServer::start(&[]));
+    let broker = store.connect(&server.url());
+    store.set_present(false);
+    std::thread::scope(|scope| {
+        let opening = scope.spawn(|| broker.open(NAME, &spec(&[1], 1), &[b"keys"]));
+        wait_until("it waits", || opening.is_finished() || broker.traffic().waits_for_store);
+        store.set_present(true);
+        opening.join().unwrap().unwrap();
+    });
+    assert_eq!(store.files("asset").len(), 1);
+
+    fs::write(store.folder().join("file"), "").unwrap();
+    let mut options = RedisOptions::new(&server.url());
+    options.store = Some(store.url() + "/file");
+    let refusal = RedisBroker::connect(&options).unwrap().open("other", &spec(&[1], 1), &[]);
+    assert!(matches!(refusal, Err(Error::StoreRefused { .. })), "{refusal:?}");
+}
+
+#[test]
 fn an_asset_streams_in_chunks_and_damage_is_never_handed_out_whole() {
     let (store, server) = (Store::new(), RedisServer::start(&[]));
     let broker = store.connect(&server.url());
