@@ -8,12 +8,13 @@ use crate::support::*;
 
 const DIGITS: &str = "zero\none\ntwo\nthree\nfour\nfive\nsix\nseven\neight\nnine\n";
 
+fn shared() -> PathBuf {
+    std::env::var_os("VOLLEY_SHARED").expect("VOLLEY_SHARED is set").into()
+}
+
 fn cases() -> Site {
     let site = Site::new(1);
-    site.link(
-        &PathBuf::from(std::env::var_os("VOLLEY_SHARED").expect("VOLLEY_SHARED is set"))
-            .join("cases"),
-    );
+    site.link(&shared().join("cases"));
     site.write("digits.txt", DIGITS);
     site
 }
@@ -151,4 +152,16 @@ fn exports_of_scikit_learn() {
         simulate(&site, &format!("--model {case}.onnx --images {case}.images.npy"));
         assert_scores(&site, case, 0.02);
     }
+}
+
+/// Its fastest chain has 17 levels, and takes over 13 GB at the scale that it needs.
+#[test]
+#[ignore = "needs VOLLEY_SHARED"]
+fn a_slightly_faster_chain_is_not_worth_twice_the_memory() {
+    let mut site = Site::new(1);
+    site.link(&shared());
+    site.variables.push(("VOLLEY_MEMORY_GB", "16".into()));
+    let files = "--model trained/zoo_mnist8.onnx --calibrate mnist/train-images-idx3-ubyte.gz";
+    let plan = site.succeed(&format!("volley plan --json --pixel-max 1 {files}")).json();
+    assert!(plan["worker_memory_bytes"].as_f64().unwrap() < 8e9, "{plan}");
 }

@@ -17,6 +17,8 @@ use volley_model::blueprint::Blueprint;
 /// The levels that a chain with bootstraps may have.
 const BOOTSTRAPPED_DEPTHS: RangeInclusive<usize> = 8..=17;
 const USUAL_BOOTSTRAPPED_DEPTH: usize = 14;
+/// A shorter chain that takes at most so many times as long may be worth the memory that it saves.
+const NEARLY_AS_FAST: f64 = 1.2;
 /// A bootstrap is less precise than this scale, so a larger one would gain nothing.
 const MOST_BOOTSTRAPPED_BITS: u32 = 36;
 /// The primes below level 0 of such a chain, roughly.
@@ -88,14 +90,17 @@ impl Draft {
         };
         let arranger = Arranger::new(prices, Batch::new(slots, images), setting.has_public_weights);
         let designs = lay_out(blueprint, arranger, levels).into_iter();
-        Ok(designs.filter_map(|(design, cost)| Self::finished(design, cost, setting)).collect())
+        let drafts = designs.flat_map(|(design, cost)| {
+            let depths = match setting.has_bootstraps {
+                true => with_bootstraps(&design, scale_bits),
+                false => vec![(design.levels().tensors[0], design)],
+            };
+            depths.into_iter().map(move |(depth, it)| Self::finished(it, depth, cost, setting))
+        });
+        Ok(drafts.collect())
     }
 
-    fn finished(design: Design, mut cost: Cost, setting: Setting) -> Option<Self> {
-        let (depth, mut design) = match setting.has_bootstraps {
-            true => with_bootstraps(&design, setting.scale_bits)?,
-            false => (design.levels().tensors[0], design),
-        };
+    fn finished(mut design: Design, depth: usize, mut cost: Cost, setting: Setting) -> Self {
         if setting.has_bootstraps {
             cost.batch = seconds(&design);
         }
@@ -104,7 +109,7 @@ impl Draft {
             .iter_mut()
             .for_each(|placed| placed.seconds = (placed.seconds * 1e4).ceil() / 1e4);
         design.cut_into_stages();
-        Some(Self { setting, cost, design, depth })
+        Self { setting, cost, design, depth }
     }
 
     /// The largest scale that may be secure.
@@ -188,9 +193,9 @@ fn bootstrap_seconds(depth: usize, bits: u32) -> he_core::Result<f64> {
     Ok(BootstrapParameters::new(&Chain::bootstrappable(depth, bits)?)?.seconds())
 }
 
-/// The cheapest depth, and the design with its bootstraps. A longer chain needs fewer of them, but
-/// makes each one and all other steps dearer.
-fn with_bootstraps(design: &Design, bits: u32) -> Option<(usize, Design)> {
+/// The depth that seems fastest and the least that comes near it, each with the design and its
+/// bootstraps. A longer chain needs fewer of them, but makes every step dearer and the keys larger.
+fn with_bootstraps(design: &Design, bits: u32) -> Vec<(usize, Design)> {
     let options = BOOTSTRAPPED_DEPTHS.filter_map(|depth| {
         let (mut design, each) =
             (design.bootstrapped(depth)?, bootstrap_seconds(depth, bits).ok()?);
@@ -205,5 +210,11 @@ fn with_bootstraps(design: &Design, bits: u32) -> Option<(usize, Design)> {
         }
         Some((depth, design))
     });
-    options.min_by(|a, b| seconds(&a.1).total_cmp(&seconds(&b.1)))
+    let mut options: Vec<_> = options.collect();
+    options.sort_by(|a, b| seconds(&a.1).total_cmp(&seconds(&b.1)));
+    let mut options = options.into_iter();
+    let Some(fastest) = options.next() else { return Vec::new() };
+    let near = options.filter(|it| seconds(&it.1) <= NEARLY_AS_FAST * seconds(&fastest.1));
+    let least = near.filter(|it| it.0 < fastest.0).min_by_key(|it| it.0);
+    std::iter::once(fastest).chain(least).collect()
 }

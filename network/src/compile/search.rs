@@ -69,20 +69,14 @@ impl Request<'_> {
                         draft.build(first)?
                     };
                     let Some(built) = built else { continue };
-                    if !built.fits_records() {
-                        is_too_large = true;
-                        continue;
-                    }
-                    let needed = built.footprint().bytes(1);
-                    if available_memory().is_some_and(|it| needed as f64 > WORKER_SHARE * it as f64)
-                    {
-                        least_memory = Some(least_memory.map_or(needed, |least| least.min(needed)));
+                    if !fits(&built, &mut least_memory) {
                         is_too_large = true;
                         continue;
                     }
                     let has_bootstraps = draft.setting.has_bootstraps;
                     let (built, errors) = tuner.tuned(draft, built, [first, most], goal.error)?;
-                    if !built.fits_records() {
+                    // A larger scale leaves fewer special primes, and so makes the keys grow.
+                    if !fits(&built, &mut least_memory) {
                         is_too_large = true;
                         continue;
                     }
@@ -184,4 +178,17 @@ impl Request<'_> {
         let score_bound = unit * f64::from(headroom_bits(built.parameters.chain()) - 1).exp2();
         (built, Precision { score_bound, decimals, known_within }, errors.score)
     }
+}
+
+/// If it is the memory that is short, `least_memory` keeps the least that any draft has needed.
+fn fits(built: &Built, least_memory: &mut Option<usize>) -> bool {
+    if !built.fits_records() {
+        return false;
+    }
+    let needed = built.footprint().bytes(1);
+    let is_short = available_memory().is_some_and(|it| needed as f64 > WORKER_SHARE * it as f64);
+    if is_short {
+        *least_memory = Some(least_memory.map_or(needed, |least| least.min(needed)));
+    }
+    !is_short
 }
